@@ -1,0 +1,52 @@
+"""Epidemic models with media feedback: write the model once, get its analysis.
+
+The names in `__all__` are the public API. They load on first use, so that importing the package,
+or asking the command for help, does not wait for the numerical libraries.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from epimedia.api.analysis import Analysis, analyze
+    from epimedia.api.simulation import Runs, simulate
+    from epimedia.errors import ComputationError, EpimediaError, EpimediaWarning, InputError
+    from epimedia.formats.catalogue import load, models, show
+    from epimedia.model.model import Model
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Analysis",
+    "ComputationError",
+    "EpimediaError",
+    "EpimediaWarning",
+    "InputError",
+    "Model",
+    "Runs",
+    "analyze",
+    "load",
+    "models",
+    "show",
+    "simulate",
+]
+
+_HOMES = {
+    "api.analysis": ("Analysis", "analyze"),
+    "api.simulation": ("Runs", "simulate"),
+    "errors": ("ComputationError", "EpimediaError", "EpimediaWarning", "InputError"),
+    "formats.catalogue": ("load", "models", "show"),
+    "model.model": ("Model",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from epimedia.cli import main
+
+main()

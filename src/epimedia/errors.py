@@ -1,0 +1,50 @@
+"""What can go wrong, and how it is worded."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable
+
+
+class EpimediaError(Exception):
+    """Base of every error raised on purpose. Its text is written for the user."""
+
+
+class InputError(EpimediaError, ValueError):
+    """A model, file or argument is at fault. The command exits with status 2."""
+
+
+class ComputationError(EpimediaError, RuntimeError):
+    """The input was fine, but no trustworthy answer was reached. The command exits with 1."""
+
+
+class EpimediaWarning(UserWarning):
+    """A result was produced, with something the user should know about it."""
+
+
+def suggest(name: str, known: Iterable[str], plural: str = "names") -> str:
+    """The known name closest to a mistyped one, or else a list of what is known."""
+    known = list(known)
+    folded = {_fold(candidate): candidate for candidate in reversed(known)}
+    close = difflib.get_close_matches(_fold(name[:100]), folded, n=1)
+    if close:
+        return f"Did you mean '{folded[close[0]]}'?"
+    if not known:
+        return f"There are no {plural}."
+    more = ", ..." if len(known) > 20 else "."
+    return f"The {plural} are {', '.join(known[:20])}{more}"
+
+
+def printable(text: str) -> str:
+    """`text` without the control characters that would let it drive a terminal."""
+    return "".join(
+        "\N{REPLACEMENT CHARACTER}" if unicodedata.category(c) in ("Cc", "Cs") and c != "\n" else c
+        for c in text.replace("\t", " ")
+    )
+
+
+def _fold(name: str) -> str:
+    """Spell out Greek letters and drop case, so that 'β' is close to 'Beta'."""
+    letters = unicodedata.normalize("NFKC", name).lower()
+    return "".join(
+        unicodedata.name(c).split()[-1].lower() if "α" <= c <= "ω" else c for c in letters
+    )

@@ -1,0 +1,1 @@
+"""Models to and from files, and the catalogue of built-in models."""

@@ -1,0 +1,84 @@
+"""The model file: TOML to a Model, and back."""
+
+import re
+import tomllib
+from typing import Any
+
+from epimedia.errors import InputError
+from epimedia.formats.toml_text import scan
+from epimedia.model.faults import Source
+from epimedia.model.model import Model, document_of, from_source, replaced_in, source_of
+from epimedia.model.schema import FORMAT
+
+_VALUE_KEYS = {"states": "initial", "parameters": "value"}
+
+
+def read_model(text: str, file_name: str, default_name: str) -> Model:
+    source, strict = scan(file_name, text)
+    try:
+        tables = tomllib.loads(strict)
+    except tomllib.TOMLDecodeError as error:
+        raise _syntax_error(str(error), source) from None
+    except ValueError:
+        digits = re.search(r"\d[\d_]{300}", text)
+        cause, hint = "a number is out of range", "Numbers must stay below 1e308."
+        raise source.error_at(digits.start() if digits else 0, cause, hint) from None
+    return from_source({"name": default_name} | tables, source)
+
+
+def write_model(model: Model) -> str:
+    """The model as TOML. One that came from a file keeps its comments and layout."""
+    import tomlkit
+
+    source = source_of(model)
+    if source is not None and not replaced_in(model):
+        return source.text
+    tables = document_of(model).model_dump(exclude_unset=True, exclude_none=True, warnings=False)
+    if source is None:
+        for table, key in _VALUE_KEYS.items():
+            for name, entry in tables.get(table, {}).items():
+                tables[table][name] = entry[key] if len(entry) == 1 else tomlkit.inline_table()
+                if len(entry) > 1:
+                    tables[table][name].update(entry)
+        return tomlkit.dumps({"format": FORMAT} | tables)
+
+    page: Any = tomlkit.parse(scan(source.name, source.text)[1])
+    for name in replaced_in(model):
+        table = next(t for t in (*_VALUE_KEYS, "definitions") if name in tables.get(t, ()))
+        given = tables[table][name]
+        if isinstance(page[table][name], dict):
+            page[table][name][_VALUE_KEYS[table]] = given[_VALUE_KEYS[table]]
+        else:
+            page[table][name] = given[_VALUE_KEYS[table]] if table in _VALUE_KEYS else given
+    return tomlkit.dumps(page)
+
+
+def _syntax_error(message: str, source: Source) -> InputError:
+    cause, _, place = message.rpartition(" (at ")
+    lines = source.text.rstrip("\n").split("\n")
+    found = re.match(r"line (\d+)", place)
+    number = min(int(found[1]), len(lines)) if found else len(lines)
+    offset = sum(len(line) + 1 for line in lines[: number - 1])
+    cause = f"syntax error: {cause[:1].lower()}{cause[1:]}"
+    return source.error_at(offset, cause, _advice(cause, lines[number - 1]))
+
+
+def _advice(cause: str, line: str) -> str:
+    key, equals, value = (part.strip() for part in line.partition("#")[0].partition("="))
+    if re.search("overwrite|twice|duplicate", cause):
+        return "Each key and table may appear once. Remove or rename one."
+    if key.startswith("<"):
+        return "This looks like XML. A model file is TOML; see 'epimedia show sei-exponential'."
+    if not equals:
+        return "Each line is a [table], a name = value, or a # comment."
+    if derivative := re.fullmatch(r"(\w+)['′’]|d(\w+) ?/ ?dt", key):
+        return f'Under [equations], write the state alone: {derivative[1] or derivative[2]} = "..."'
+    if not re.fullmatch(r"""[\w.-]+|".*"|'.*'""", key):
+        return "A name is letters, digits and underscores, with no spaces."
+    if value.count('"') % 2:
+        return "Close the quotes on the same line."
+    if re.fullmatch(r"-?\d+(,\d+)+", value):
+        return "Write decimals with a point, and no thousands mark."
+    if value and value[0] not in "\"'[{":
+        return f'Put anything but a plain number like 0.5 in quotes: {key} = "{value[:200]}"'
+    return "Check the quotes, commas and brackets. Text and expressions go in quotes."

@@ -1,0 +1,60 @@
+"""A pass over TOML text for what `tomllib` leaves out: places, limits and forgiveness."""
+
+import re
+
+from epimedia.model import limits
+from epimedia.model.faults import Key, Source
+from epimedia.model.grammar import PASTED
+
+_TOKEN = re.compile(
+    r"""(?P<comment>\#[^\n]*+)
+    |(?P<string>"{3}(?:[^"\\]|\\.|"(?!""))*+"{3,5}|'{3}(?:[^']|'(?!''))*+'{3,5}
+        |"(?:[^"\\\n]|\\[^\n])*+"?|'[^'\n]*+'?)
+    |(?P<curly>[“„][^“”"\n]*+[”“"]|‘[^‘’\n]*+’)
+    |(?P<word>[\w\u0300-\u036f-]++)
+    |(?P<mark>.)""",
+    re.VERBOSE | re.DOTALL,
+)
+
+
+def scan(name: str, text: str) -> tuple[Source, str]:
+    """Where each key stands, and the text as strict TOML, line for line.
+
+    Strict TOML has no bare `β`, curly quotes, or a pasted minus in a number. People type them.
+    """
+    plain = text.translate(PASTED)
+    offsets: dict[Key, int] = {}
+    source = Source(name, text, offsets)
+    strict = []
+    table: Key = ()
+    opened: list[tuple[str, Key]] = []  # each open bracket of a value, and the key it belongs to
+    key: Key = ()
+    in_key, in_header = True, False
+    for token in _TOKEN.finditer(plain):
+        kind, piece = token.lastgroup, token[0]
+        if kind in ("string", "curly"):
+            piece = text[token.start() : token.end()]
+            piece = f'"{piece[1:-1]}"' if kind == "curly" else piece
+        if in_key and kind in ("word", "string", "curly"):
+            key += (piece.strip("\"'"),)
+            owner = opened[-1][1] if opened else () if in_header else table
+            offsets.setdefault(owner + key, token.start())
+            piece = f'"{piece}"' if kind == "word" and not piece.isascii() else piece
+        elif piece == "[" and in_key and not opened:
+            in_header = True
+        elif piece == "]" and in_header:
+            table, in_header = key, False
+        elif piece == "=" and in_key:
+            key, in_key = (opened[-1][1] if opened else table) + key, False
+        elif piece in ("[", "{"):
+            opened.append((piece, key))
+            key, in_key = ((), True) if piece == "{" else (key, False)
+        elif piece in ("]", "}") and opened:
+            key, in_key = opened.pop()[1], False
+        elif (piece == "\n" and not opened) or (piece == "," and opened and opened[-1][0] == "{"):
+            key, in_key, in_header = (), True, False
+        if max(len(opened), len(key)) > limits.NESTING:
+            cause = f"nesting past the limit of {limits.NESTING}"
+            raise source.error_at(token.start(), cause, "Check for unclosed brackets.")
+        strict.append("#" if kind == "comment" and not piece.isprintable() else piece)
+    return source, "".join(strict)

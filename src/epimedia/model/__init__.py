@@ -1,0 +1,1 @@
+"""The model as data: its grammar, its parts and their validation."""

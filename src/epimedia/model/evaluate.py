@@ -1,0 +1,66 @@
+"""The value of an expression, for numbers or arrays, without compiling it."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from sympy import Expr
+
+from epimedia.model.functions import If, Mod
+from epimedia.model.printing import to_text
+
+
+class Evaluator:
+    """Evaluates expressions at one set of values. What is undefined comes out as NaN or inf."""
+
+    def __init__(self, values: Mapping[Expr, Any]) -> None:
+        self.known = dict(values)
+
+    def __call__(self, expression: Expr) -> Any:
+        with np.errstate(all="ignore"):
+            return self._value(expression)
+
+    def _value(self, node: Expr) -> Any:
+        if node not in self.known:
+            self.known[node] = np.asarray(self._compute(node), dtype=float)
+        return self.known[node]
+
+    def _compute(self, node: Expr) -> Any:
+        if not node.args:
+            return float(node)
+        if node.is_Mul and node.args[0].is_Rational:
+            # Dividing, not multiplying by a reciprocal, keeps floor(t/49) right at t = 49.
+            coefficient, *factors = node.args
+            if max(abs(coefficient.p), coefficient.q) < 2**53:
+                return math.prod(map(self._value, factors)) * coefficient.p / coefficient.q
+        arguments = [self._value(argument) for argument in node.args]
+        if node.is_Add:
+            return sum(arguments)
+        if node.is_Mul:
+            return math.prod(arguments)
+        return np.power(*arguments) if node.is_Pow else type(node).compute(*arguments)
+
+    def zero_divisor(self, node: Expr) -> Expr | None:
+        """A divisor that is zero, on the branches that are taken."""
+        arguments = self._taken(node)
+        for argument in arguments:
+            if (found := self.zero_divisor(argument)) is not None:
+                return found
+        if node.is_Pow and self(node.base) == 0 and self(node.exp) < 0:
+            return node.base
+        return arguments[1] if isinstance(node, Mod) and self(arguments[1]) == 0 else None
+
+    def why_undefined(self, node: Expr) -> str:
+        """The innermost reason that `node` has no finite value."""
+        if (divisor := self.zero_divisor(node)) is not None:
+            return f"division by zero ({to_text(divisor)} is 0)"
+        for argument in self._taken(node):
+            if not np.isfinite(self(argument)):
+                return self.why_undefined(argument)
+        return f"{to_text(node)} has no finite real value"
+
+    def _taken(self, node: Expr) -> tuple[Expr, ...]:
+        if isinstance(node, If):
+            return node.args[0], node.args[1 if self(node.args[0]) else 2]
+        return node.args

@@ -1,0 +1,168 @@
+"""The functions of the grammar, as SymPy nodes that stay as the user wrote them.
+
+SymPy's own `exp`, `Piecewise`, `Min` and the like rewrite themselves, assume complex arguments and
+can take unbounded time on hostile numbers. These nodes only know their value and their derivative.
+A test is a number, 1 where it holds and 0 where it does not.
+"""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+import sympy
+from sympy import Expr, Integer, S
+
+TIME = sympy.Symbol("t")
+
+
+class Call(sympy.Function):
+    """A function of the grammar. `spelling` is its name there, `compute` its NumPy value."""
+
+    spelling: ClassVar[str]
+    arity: ClassVar[int] = 1
+    compute: ClassVar[Callable[..., Any]]
+    is_commutative = True
+
+    @classmethod
+    def _should_evalf(cls, argument: Expr) -> int:
+        return -1
+
+    def _eval_evalf(self, precision: int) -> None:
+        return None
+
+
+class Smooth(Call):
+    """An elementary function of one argument."""
+
+    slope: ClassVar[Callable[[Expr], Expr]]
+
+    @classmethod
+    def eval(cls, x: Expr) -> Expr | None:
+        if x is S.Zero or x is S.One:
+            with np.errstate(all="ignore"):
+                value = cls.compute(float(x))
+            if value in (0, 1):
+                return Integer(int(value))
+        return None
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return type(self).slope(self.args[0])
+
+
+def _smooth(spelling: str, compute: Any, slope: Callable[[Expr], Expr]) -> Any:
+    members = {"spelling": spelling, "compute": compute, "slope": slope, "__module__": __name__}
+    return type(Smooth)(spelling.capitalize(), (Smooth,), members)
+
+
+Exp: Any = _smooth("exp", np.exp, lambda x: Exp(x))
+Log = _smooth("log", np.log, lambda x: 1 / x)
+Sin: Any = _smooth("sin", np.sin, lambda x: Cos(x))
+Cos: Any = _smooth("cos", np.cos, lambda x: -Sin(x))
+Tan = _smooth("tan", np.tan, lambda x: Cos(x) ** -2)
+Asin = _smooth("asin", np.arcsin, lambda x: (1 - x**2) ** -S.Half)
+Acos = _smooth("acos", np.arccos, lambda x: -((1 - x**2) ** -S.Half))
+Atan = _smooth("atan", np.arctan, lambda x: 1 / (1 + x**2))
+Sinh: Any = _smooth("sinh", np.sinh, lambda x: Cosh(x))
+Cosh: Any = _smooth("cosh", np.cosh, lambda x: Sinh(x))
+Tanh = _smooth("tanh", np.tanh, lambda x: Cosh(x) ** -2)
+Asinh = _smooth("asinh", np.arcsinh, lambda x: (x**2 + 1) ** -S.Half)
+Acosh = _smooth("acosh", np.arccosh, lambda x: (x**2 - 1) ** -S.Half)
+Atanh = _smooth("atanh", np.arctanh, lambda x: 1 / (1 - x**2))
+
+
+class Stepwise(Call):
+    """A function that is constant between its jumps."""
+
+    @classmethod
+    def eval(cls, *arguments: Expr) -> Expr | None:
+        if all(argument.is_Number for argument in arguments):
+            return Integer(int(cls.compute(*map(float, arguments))))
+        return None
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return S.Zero
+
+
+class Floor(Stepwise):
+    spelling, compute = "floor", np.floor
+
+
+class Test(Stepwise):
+    arity = 2
+
+
+class Greater(Test):
+    spelling, compute = ">", np.greater
+
+
+class AtLeast(Test):
+    spelling, compute = ">=", np.greater_equal
+
+
+class Equal(Test):
+    spelling, compute = "==", np.equal
+
+
+class And(Test):
+    spelling, compute = "and", np.logical_and
+
+
+class Or(Test):
+    spelling, compute = "or", np.logical_or
+
+
+class Not(Test):
+    spelling, compute, arity = "not", np.logical_not, 1
+
+
+class If(Call):
+    spelling, compute, arity = "if", staticmethod(np.where), 3
+
+    @classmethod
+    def eval(cls, test: Expr, yes: Expr, no: Expr) -> Expr | None:
+        if test.is_Number:
+            return no if test.is_zero else yes
+        return yes if yes == no else None
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        test, yes, no = self.args
+        return If(test, yes.diff(symbol), no.diff(symbol))
+
+
+class Shorthand(Call):
+    """A function that stands for an expression in `if` or `floor`."""
+
+    arity = 2
+    meaning: ClassVar[Callable[..., Expr]]
+
+    @classmethod
+    def eval(cls, *arguments: Expr) -> Expr | None:
+        return cls.meaning(*arguments) if all(x.is_Number for x in arguments) else None
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return type(self).meaning(*self.args).diff(symbol)
+
+
+class Min(Shorthand):
+    spelling, compute = "min", np.minimum
+    meaning = staticmethod(lambda a, b: If(Greater(a, b), b, a))
+
+
+class Max(Shorthand):
+    spelling, compute = "max", np.maximum
+    meaning = staticmethod(lambda a, b: If(Greater(a, b), a, b))
+
+
+class Abs(Shorthand):
+    spelling, compute, arity = "abs", np.abs, 1
+    meaning = staticmethod(lambda x: If(AtLeast(x, S.Zero), x, -x))
+
+
+class Mod(Shorthand):
+    spelling, compute = "mod", np.mod
+    meaning = staticmethod(lambda a, b: a - b * Floor(a / b))
+
+
+CALLS: dict[str, type[Call]] = {
+    call.spelling: call for call in (*Smooth.__subclasses__(), Floor, If, Min, Max, Abs, Mod)
+}

@@ -1,0 +1,259 @@
+"""Text to expressions. The text is parsed, never executed."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache, lru_cache
+from typing import Any
+
+import lark
+import sympy
+from sympy import Expr, S
+
+from epimedia.errors import suggest
+from epimedia.model import functions as fn
+from epimedia.model import limits
+from epimedia.model.algebra import build, exact
+from epimedia.model.faults import Fault
+
+RESERVED = {
+    "t": "time",
+    "pi": "the number 3.14159...",
+    **dict.fromkeys(("and", "or", "not", "if"), "a word of the grammar"),
+}
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+NAME = rf"[^\W\d{_RAISED}](?:[^\W{_RAISED}]|[\u0300-\u036f])*"
+
+# One character for one, so that columns in messages stay right.
+PASTED = str.maketrans(
+    dict.fromkeys("−–—‐‑‒﹣－", "-")
+    | dict.fromkeys("×·⋅∙∗•✕＊", "*")
+    | dict.fromkeys("÷∕⁄", "/")
+    | dict.fromkeys("\u00a0\u2007\u2009\u202f\u200b\u2060\ufeff\u3000", " ")
+)
+_LOWERED = str.maketrans(_RAISED + "⁻", "0123456789-")
+
+_GRAMMAR = rf"""
+?start: either
+?either: both ("or" both)*
+?both: denial ("and" denial)*
+?denial: "not" denial -> negation
+    | comparison
+?comparison: sum (RELATION sum)*
+?sum: product (SIGN product)*
+?product: signed (TIMES signed)*
+?signed: SIGN signed
+    | power
+?power: atom (_POWER signed)?
+    | atom RAISED -> raised
+?atom: NUMBER -> number
+    | NAME -> name
+    | NAME "(" either ("," either)* ")" -> call
+    | "(" either ")"
+
+_POWER.2: "^" | "**"
+RELATION: "<=" | ">=" | "==" | "!=" | "<" | ">" | "≤" | "≥" | "≠"
+SIGN: "+" | "-"
+TIMES: "*" | "/"
+RAISED: /⁻?[{_RAISED}]+/
+NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
+NAME: /{NAME}/
+%ignore /\s+/
+"""
+
+
+def _reciprocal(x: Expr) -> Expr:
+    return build(sympy.Pow, x, S.NegativeOne)
+
+
+_DERIVED: dict[str, Callable[[Expr], Expr]] = {
+    "sqrt": lambda x: build(sympy.Pow, x, S.Half),
+    "ln": lambda x: build(fn.Log, x),
+    "log10": lambda x: build(fn.Log, x) / fn.Log(sympy.Integer(10)),
+    "ceil": lambda x: -build(fn.Floor, -x),
+    "sec": lambda x: _reciprocal(build(fn.Cos, x)),
+    "csc": lambda x: _reciprocal(build(fn.Sin, x)),
+    "cot": lambda x: _reciprocal(build(fn.Tan, x)),
+    "sech": lambda x: _reciprocal(build(fn.Cosh, x)),
+    "csch": lambda x: _reciprocal(build(fn.Sinh, x)),
+    "coth": lambda x: _reciprocal(build(fn.Tanh, x)),
+}
+_RELATIONS: dict[str, Callable[[Expr, Expr], Expr]] = {
+    ">": fn.Greater,
+    ">=": fn.AtLeast,
+    "<": lambda a, b: fn.Greater(b, a),
+    "<=": lambda a, b: fn.AtLeast(b, a),
+    "==": fn.Equal,
+    "!=": lambda a, b: fn.Not(fn.Equal(a, b)),
+}
+_RELATIONS |= {"≥": _RELATIONS[">="], "≤": _RELATIONS["<="], "≠": _RELATIONS["!="]}
+
+
+@dataclass(frozen=True)
+class Formula:
+    """An expression with the text it was read from."""
+
+    text: str
+    tree: Expr
+    mentions: tuple[tuple[str, int], ...]  # each name used, even if it cancels, and its column
+
+
+@lru_cache(maxsize=4096, typed=True)
+def parse(given: str | float, start: int = 0) -> Formula:
+    """Read a number, or the expression in `given[start:]`."""
+    if not isinstance(given, str):
+        return Formula(repr(given), exact(given), ())
+    if len(given) > limits.EXPRESSION_CHARACTERS:
+        raise Fault(
+            f"more than {limits.EXPRESSION_CHARACTERS:,} characters",
+            "Split the expression with [definitions].",
+        )
+    text = " " * start + given[start:].translate(PASTED)
+    try:
+        syntax = _parser().parse(text)
+        _check_nesting(syntax, text)
+        builder = _Builder()
+        return Formula(given, builder.transform(syntax), tuple(builder.mentions))
+    except lark.UnexpectedInput as error:
+        fault = _syntax_fault(error, text)
+    except lark.exceptions.VisitError as error:
+        if not isinstance(error.orig_exc, Fault):
+            raise
+        fault = error.orig_exc
+    fault.text = given
+    raise fault
+
+
+@cache
+def _parser() -> lark.Lark:
+    return lark.Lark(_GRAMMAR, parser="lalr", lexer="basic")
+
+
+def _check_nesting(syntax: lark.Tree[lark.Token], text: str) -> None:
+    level, depth = [syntax], 0
+    while level:
+        level = [child for tree in level for child in tree.children if isinstance(child, lark.Tree)]
+        depth += 1
+    brackets = deepest = 0
+    for bracket in re.findall(r"[()]", text):
+        brackets += 1 if bracket == "(" else -1
+        deepest = max(deepest, brackets)
+    if max(depth, deepest) > limits.NESTING:
+        raise Fault(f"nesting past the limit of {limits.NESTING}", "Simplify the expression.")
+
+
+def _span(token: lark.Token) -> tuple[int, int]:
+    return token.start_pos or 0, token.end_pos or 0
+
+
+def _syntax_fault(error: lark.UnexpectedInput, text: str) -> Fault:
+    if isinstance(error, lark.UnexpectedCharacters):
+        character, column = error.char, error.pos_in_stream or 0
+        hints = {
+            "=": "Write only the right-hand side; to compare, use ==.",
+            "&": "Write 'and'.",
+            "|": "Write 'or', or abs(x).",
+            "!": "Write 'not'.",
+            "%": "Write mod(a, b) for a remainder, or 0.05 for 5%.",
+        } | dict.fromkeys("[]{}", "Use round brackets.")
+        hint = hints.get(character, "Expressions hold numbers, names, + - * / ^ and functions.")
+        return Fault(f"syntax error: unexpected {character!r}", hint, span=(column, column + 1))
+    assert isinstance(error, lark.UnexpectedToken)
+    token = error.token
+    if token.type == "$END":
+        unclosed = text.count("(") > text.count(")")
+        hint = "Close the open bracket." if unclosed else "A number or a name is missing."
+        end = len(text.rstrip())
+        return Fault("syntax error: the expression ends early", hint, span=(end, end + 1))
+    if token.type in ("NAME", "NUMBER", "LPAR"):
+        hint = "An operator is missing before it; write products with *."
+    elif token == ",":
+        hint = "Write decimals with a point, and no thousands mark."
+    elif token == ")" and text.count(")") > text.count("("):
+        hint = "No bracket is open here."
+    else:
+        hint = "A number or a name is missing before it."
+    return Fault(f"syntax error: unexpected '{token}'", hint, span=_span(token))
+
+
+def _balanced(head: Any, parts: Sequence[Expr]) -> Expr:
+    """Fold a two-place function over many parts, with little depth."""
+    if len(parts) == 1:
+        return parts[0]
+    half = len(parts) // 2
+    return build(head, _balanced(head, parts[:half]), _balanced(head, parts[half:]))
+
+
+@lark.v_args(inline=True)
+class _Builder(lark.Transformer[lark.Token, Expr]):
+    def __init__(self) -> None:
+        super().__init__()
+        self.mentions: list[tuple[str, int]] = []
+
+    def number(self, token: lark.Token) -> Expr:
+        value = float(token)
+        if math.isinf(value) or (value == 0 and re.match(r"[0.]*[1-9]", token)):
+            hint = "Numbers must lie between 1e-308 and 1e308 in size."
+            raise Fault("a number is out of range", hint, span=_span(token))
+        if value == 0 or len(token) > 40:
+            return exact(value)
+        return sympy.Rational(*Fraction(token).as_integer_ratio())
+
+    def name(self, token: lark.Token) -> Expr:
+        if token == "pi":
+            return sympy.pi
+        self.mentions.append((str(token), _span(token)[0]))
+        return sympy.Symbol(str(token))
+
+    def call(self, token: lark.Token, *arguments: Expr) -> Expr:
+        name = str(token)
+        if name not in fn.CALLS and name not in _DERIVED:
+            hint = suggest(name, [*fn.CALLS, *_DERIVED], "functions")
+            if not hint.startswith("Did") or len(name) < 3:
+                hint = f"To multiply, write {name}*(...). A state or definition takes no brackets."
+            raise Fault(f"unknown function '{name}'", hint, span=_span(token))
+        if name in ("min", "max") and len(arguments) > 2:
+            return _balanced(fn.CALLS[name], arguments)
+        arity = fn.CALLS[name].arity if name in fn.CALLS else 1
+        if len(arguments) != arity:
+            usage = {1: "x", 2: "a, b", 3: "test, a, b"}[arity]
+            cause = f"{name} has {len(arguments)} argument{'s' * (len(arguments) > 1)}"
+            raise Fault(cause, f"Write {name}({usage}).", span=_span(token))
+        return build(fn.CALLS[name], *arguments) if name in fn.CALLS else _DERIVED[name](*arguments)
+
+    def power(self, base: Expr, exponent: Expr) -> Expr:
+        return build(sympy.Pow, base, exponent)
+
+    def raised(self, base: Expr, digits: lark.Token) -> Expr:
+        return self.power(base, self.number(digits.update(value=digits.translate(_LOWERED))))
+
+    def signed(self, sign: str, operand: Expr) -> Expr:
+        return -operand if sign == "-" else operand
+
+    def product(self, first: Expr, *rest: Any) -> Expr:
+        factors = [first]
+        for operator, factor in zip(rest[::2], rest[1::2], strict=True):
+            try:
+                factors.append(_reciprocal(factor) if operator == "/" else factor)
+            except Fault as fault:
+                fault.span = _span(operator)
+                raise
+        return build(sympy.Mul, *factors)
+
+    def sum(self, first: Expr, *rest: Any) -> Expr:
+        return build(sympy.Add, first, *map(self.signed, rest[::2], rest[1::2]))
+
+    def comparison(self, *chain: Any) -> Expr:
+        links = zip(chain[:-1:2], chain[1::2], chain[2::2], strict=True)
+        return _balanced(fn.And, [_RELATIONS[relation](a, b) for a, relation, b in links])
+
+    def negation(self, test: Expr) -> Expr:
+        return fn.Not(test)
+
+    def both(self, *tests: Expr) -> Expr:
+        return _balanced(fn.And, tests)
+
+    def either(self, *tests: Expr) -> Expr:
+        return _balanced(fn.Or, tests)

@@ -1,0 +1,12 @@
+"""Sizes past which input is refused. Each stands in docs/model-file.md."""
+
+FILE_BYTES = 1_000_000
+STATES = 500
+NAMES = 5_000
+SCENARIOS = 100
+EXPRESSION_CHARACTERS = 10_000
+NESTING = 40
+EXPONENT = 100
+# Definitions can double an expression at each line, so the limit is on the written-out size.
+WRITTEN_OUT_NODES = 200_000
+WRITTEN_OUT_DEPTH = 60

@@ -1,0 +1,175 @@
+"""The names that a model declares, and the formulas that use them."""
+
+import graphlib
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import sympy
+from sympy import Expr
+
+from epimedia.errors import suggest
+from epimedia.model import limits
+from epimedia.model.algebra import rewrite
+from epimedia.model.faults import Fault, Key, within
+from epimedia.model.grammar import NAME, PASTED, RESERVED, Formula, parse
+from epimedia.model.schema import Document, top_level_hint
+
+_TABLES = ("states", "parameters", "definitions", "flows")
+_FLOW = re.compile(rf"\s*+({NAME})?\s*+(?:-+>|→|⟶)\s*+({NAME})?\s*+:")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A formula and its place in the model."""
+
+    key: Key
+    formula: Formula
+
+    def fault(self, cause: str, hint: str, name: str = "") -> Fault:
+        """A fault here, underlining `name` if the formula uses it."""
+        spans = ((at, at + len(name)) for used, at in self.formula.mentions if used == name)
+        return Fault(cause, hint, self.key, self.formula.text, next(spans, None))
+
+
+class Names:
+    """Reads formulas against a model's names, and writes out the definitions in them."""
+
+    def __init__(self, document: Document, origins: Mapping[str, Key]) -> None:
+        """`origins` gives the place of each value that a scenario or the caller replaced."""
+        self.tables = _declared(document)
+        self.states = tuple(document.states)
+        self.flow_ends: dict[str, tuple[str | None, str | None]] = {}
+        given = {
+            **{name: state.initial for name, state in document.states.items()},
+            **{name: parameter.value for name, parameter in document.parameters.items()},
+            **document.definitions,
+        }
+        self.entries = {
+            name: self.read(origins.get(name, (self.tables[name], name)), text)
+            for name, text in given.items()
+        }
+        for name, text in document.flows.items():
+            self.entries[name] = self._read_flow(name, text)
+
+        self._written: dict[Expr, Expr] = {}
+        self._sizes: dict[Expr, tuple[int, int]] = {}
+        self._total_size = 0
+        for name in self.in_order([*document.definitions, *document.flows]):
+            self._written[sympy.Symbol(name)] = self.written_out(self.entries[name])
+        self.start_order = self.in_order(self.entries)
+
+    def read(self, key: Key, given: str | float, start: int = 0) -> Entry:
+        with within(key, str(given)):
+            formula = parse(given, start)
+            for name, column in formula.mentions:
+                if name not in self.tables and name != "t":
+                    span = (column, column + len(name))
+                    raise Fault(f"unknown name '{name}'", self._advice(name), span=span)
+        return Entry(key, formula)
+
+    def written_out(self, entry: Entry) -> Expr:
+        """The entry in states, parameters and time alone."""
+        with within(entry.key, entry.formula.text):
+            expression = rewrite(entry.formula.tree, self._bounded, self._written)
+            self._total_size += self._size(expression)[0]
+            if self._total_size > 5 * limits.WRITTEN_OUT_NODES:
+                raise _too_large()
+        return expression
+
+    def in_order(self, names: Collection[str]) -> list[str]:
+        """`names`, each after those it uses."""
+        chosen = set(names)
+        uses = {
+            name: [used for used, _ in self.entries[name].formula.mentions if used in chosen]
+            for name in names
+        }
+        try:
+            return list(graphlib.TopologicalSorter(uses).static_order())
+        except graphlib.CycleError as error:
+            cycle = error.args[1][::-1]
+            hint = "Give one of them a value that does not depend on the others."
+            if len(cycle) == 2:
+                hint = f"'{cycle[0]}' cannot use itself. Give it a number, or use a second name."
+            cause = f"a cycle of definitions: {' -> '.join(cycle)}"
+            raise self.entries[cycle[0]].fault(cause, hint, cycle[1]) from None
+
+    def check_state(self, name: str, key: Key, role: str, text: str = "") -> None:
+        if self.tables.get(name) != "states":
+            found = re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text) if text else None
+            hint = suggest(name, self.states, "states")
+            if name in Document.model_fields and key[0] == "equations":
+                hint = top_level_hint(name)
+            span = found.span() if found else None
+            raise Fault(f"unknown state '{name}' in {role}", hint, key, text, span)
+
+    def _read_flow(self, name: str, text: str) -> Entry:
+        key = ("flows", name)
+        ends = _FLOW.match(text.translate(PASTED))
+        if ends is None or ends[1] == ends[2]:
+            hint = (
+                'Write "FROM -> TO : rate" with two different states. '
+                "Leave FROM empty for an inflow, or TO for an outflow."
+            )
+            raise Fault(f"syntax error in flow '{name}'", hint, key, text)
+        for state in filter(None, ends.groups()):
+            self.check_state(state, key, f"flow '{name}'", text)
+        self.flow_ends[name] = (ends[1], ends[2])
+        return self.read(key, text, ends.end())
+
+    def _advice(self, name: str) -> str:
+        for cut in range(1, min(len(name), 40)):
+            if name[:cut] in self.tables and name[cut:] in self.states:
+                return f"Did you mean '{name[:cut]}*{name[cut:]}'?"
+        hint = suggest(name, self.tables)
+        return hint if hint.startswith("Did") else f"Add it to [parameters]. {hint}"
+
+    def _bounded(self, node: Expr) -> Expr:
+        size, depth = self._size(node)
+        if size > limits.WRITTEN_OUT_NODES or depth > limits.WRITTEN_OUT_DEPTH:
+            raise _too_large()
+        return node
+
+    def _size(self, node: Expr) -> tuple[int, int]:
+        if node not in self._sizes:
+            sizes, depths = zip((0, 0), *map(self._size, node.args), strict=True)
+            self._sizes[node] = (1 + sum(sizes), 1 + max(depths))
+        return self._sizes[node]
+
+
+def _too_large() -> Fault:
+    return Fault(
+        "the model passes the limit on size or nesting once its definitions are written out,",
+        f"An expression may reach {limits.WRITTEN_OUT_NODES:,} terms and "
+        f"{limits.WRITTEN_OUT_DEPTH} levels. Use fewer layers of definitions.",
+    )
+
+
+def _declared(document: Document) -> dict[str, str]:
+    """The table that declares each name."""
+    counts = (
+        ("states", len(document.states), limits.STATES),
+        ("scenarios", len(document.scenarios), limits.SCENARIOS),
+        ("names", sum(len(getattr(document, t)) for t in (*_TABLES, "events")), limits.NAMES),
+    )
+    for what, count, limit in counts:
+        if count > limit:
+            raise Fault(f"{count:,} {what} is past the limit of {limit:,}", key=(what,))
+    if not document.states:
+        raise Fault("the model has no states", "Add lines like I = 10.", ("states",))
+
+    tables: dict[str, str] = {}
+    for table in _TABLES:
+        for name in getattr(document, table):
+            key = (table, name)
+            if not re.fullmatch(NAME, name):
+                hint = "A name is letters, digits and underscores, and starts with a letter."
+                raise Fault(f"'{name}' cannot be a name", hint, key)
+            if name in RESERVED:
+                hint = f"It is {RESERVED[name]}. Use another, such as '{name.capitalize()}'."
+                raise Fault(f"the name '{name}' is taken", hint, key)
+            if name in tables:
+                cause = f"'{name}' stands in both [{tables[name]}] and [{table}]"
+                raise Fault(cause, "Rename one of them.", key)
+            tables[name] = table
+    return tables

@@ -1,0 +1,93 @@
+"""Expressions back to text, in the grammar of the model file."""
+
+from collections.abc import Callable
+
+import sympy
+from sympy import Expr, S
+
+from epimedia.model.functions import Call, Not, Test
+
+
+def to_text(expression: Expr) -> str:
+    if expression.is_Add:
+        return _sum(expression)
+    if expression.is_Number:
+        return _number(expression)
+    if expression.is_Mul or (expression.is_Pow and _is_negative(expression.exp)):
+        return _product(expression)
+    if expression.is_Pow:
+        if expression.exp is S.Half:
+            return f"sqrt({to_text(expression.base)})"
+        return "^".join(_wrapped(part, _is_compound) for part in expression.args)
+    if isinstance(expression, Not):
+        return f"not {_wrapped(expression.args[0])}"
+    if isinstance(expression, Test):
+        sides = (_wrapped(side, _is_test) for side in expression.args)
+        return f" {expression.spelling} ".join(sides)
+    if isinstance(expression, Call):
+        return f"{expression.spelling}({', '.join(map(to_text, expression.args))})"
+    return "pi" if expression is sympy.pi else expression.name
+
+
+def _is_negative(term: Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0] < 0)
+
+
+def _is_test(part: Expr) -> bool:
+    return isinstance(part, Test)
+
+
+def _is_loose(part: Expr) -> bool:
+    return part.is_Add or _is_test(part)
+
+
+def _is_compound(part: Expr) -> bool:
+    if part.is_Number:
+        return part < 0 or "/" in _number(part)
+    return _is_loose(part) or part.is_Mul or part.is_Pow
+
+
+def _wrapped(part: Expr, needs_brackets: Callable[[Expr], bool] = _is_loose) -> str:
+    return f"({to_text(part)})" if needs_brackets(part) else to_text(part)
+
+
+def _number(number: Expr) -> str:
+    decimal = repr(float(number)).removesuffix(".0")
+    fraction = str(number) if number.is_Rational else decimal
+    return fraction if len(fraction) < len(decimal) else decimal
+
+
+def _sum(expression: Expr) -> str:
+    terms = [(_is_negative(term), term) for term in expression.args]
+    shown = [(minus, _wrapped(-term if minus else term)) for minus, term in terms]
+    shown.sort(key=lambda pair: (pair[0], "*" in pair[1] or "(" in pair[1], pair[1].lower()))
+    text = "".join(f" {'-' if minus else '+'} {term}" for minus, term in shown)
+    return text[3:] if text.startswith(" +") else f"-{text[3:]}"
+
+
+def _product(expression: Expr) -> str:
+    coefficient, rest = expression.as_coeff_Mul()
+    above, below = [], []
+    for factor in sympy.Mul.make_args(rest):
+        if factor.is_Pow and _is_negative(factor.exp):
+            below.append(_wrapped(sympy.Pow(factor.base, -factor.exp), _is_loose_divisor))
+        else:
+            above.append(_wrapped(factor))
+    size = abs(coefficient)
+    top, _, bottom = _number(size).partition("/")
+    if size.is_Rational and size.p == 1 and size.q < 10**6:
+        top, bottom = "1", str(size.q)
+    # Papers write rates before states, and states are mostly capitals.
+    above, below = (
+        [number] * (number not in ("", "1"))
+        + sorted(part, key=lambda text: ("(" in text, text[0].isupper(), len(text) > 20, text))
+        for number, part in ((top, above), (bottom, below))
+    )
+    text = ("-" if coefficient < 0 else "") + ("*".join(above) or "1")
+    if len(below) > 1:
+        return f"{text}/({'*'.join(below)})"
+    return f"{text}/{below[0]}" if below else text
+
+
+def _is_loose_divisor(part: Expr) -> bool:
+    return _is_loose(part) or part.is_Mul

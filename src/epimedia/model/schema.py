@@ -1,0 +1,151 @@
+"""The shape of a model: which keys exist and what they hold."""
+
+import math
+import numbers
+import unicodedata
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import pydantic
+from pydantic import BeforeValidator, PlainValidator
+
+from epimedia.errors import suggest
+from epimedia.model.faults import Fault
+
+FORMAT = 1
+_PLANNED = ("inputs", "observations", "patches")
+
+
+def _limit(given: Any) -> str | float:
+    if isinstance(given, str):
+        return given
+    if isinstance(given, bool) or not isinstance(given, numbers.Real) or given != given:
+        raise ValueError("a number, or an expression in quotes")
+    try:
+        value = float(given)
+    except OverflowError:
+        raise ValueError("a number below 1e308") from None
+    return int(value) if isinstance(given, numbers.Integral) else value
+
+
+def _quantity(given: Any) -> str | float:
+    quantity = _limit(given)
+    if not isinstance(quantity, str) and math.isinf(quantity):
+        raise ValueError("a finite number")
+    return quantity
+
+
+def _pair(given: Any) -> Any:
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise ValueError("a list of two, [low, high]")
+    return given
+
+
+def _short_for(key: str) -> BeforeValidator:
+    return BeforeValidator(lambda given: given if isinstance(given, Mapping) else {key: given})
+
+
+Quantity = Annotated[str | float, PlainValidator(_quantity)]
+Limit = Annotated[str | float, PlainValidator(_limit)]
+Range = Annotated[tuple[Limit, Limit], BeforeValidator(_pair)]
+
+
+class _Table(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(extra="forbid", frozen=True)
+
+
+class StateEntry(_Table):
+    initial: Quantity
+    range: Range | None = None
+    doc: str = ""
+
+
+class ParameterEntry(_Table):
+    value: Quantity
+    range: Range | None = None
+    doc: str = ""
+    prior: str | None = None
+    estimate: pydantic.StrictBool = False
+
+
+class EventEntry(_Table):
+    when: str
+    set: dict[str, Quantity]
+    doc: str = ""
+
+
+class Document(_Table):
+    """A model as its author wrote it."""
+
+    format: pydantic.StrictInt = FORMAT
+    name: str = "model"
+    description: str = ""
+    citation: str = ""
+    time_unit: str = ""
+    infected: tuple[str, ...] = ()
+    new_infections: tuple[str, ...] | None = None
+    until: Quantity | None = None
+    period: Quantity | None = None
+    states: dict[str, Annotated[StateEntry, _short_for("initial")]]
+    parameters: dict[str, Annotated[ParameterEntry, _short_for("value")]] = {}
+    definitions: dict[str, Quantity] = {}
+    flows: dict[str, str] = {}
+    equations: dict[str, Quantity] = {}
+    events: dict[str, EventEntry] = {}
+    scenarios: dict[str, dict[str, Quantity]] = {}
+
+
+_ENTRIES: dict[str, type[_Table]] = {
+    "states": StateEntry,
+    "parameters": ParameterEntry,
+    "events": EventEntry,
+}
+_EXPECTED = {
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+    "int_type": "a whole number",
+    "tuple_type": 'a list, such as ["E", "I"]',
+    "dict_type": "a table of name = value",
+    "model_type": "a table of name = value",
+}
+
+
+def read_document(tables: Mapping[str, Any]) -> Document:
+    version = tables.get("format", FORMAT)
+    if isinstance(version, int) and version != FORMAT:
+        hint = f"This version reads format {FORMAT}. A later format needs a later epimedia."
+        raise Fault(f"unknown format {version}", hint, ("format",))
+    try:
+        return Document.model_validate(tables)
+    except pydantic.ValidationError as error:
+        # A misspelt key also shows as a missing one, and the misspelling is the cause.
+        first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        raise _fault(first) from None
+
+
+def composed(name: str) -> str:
+    """One spelling for accented letters, which systems store in two ways."""
+    return unicodedata.normalize("NFC", name)
+
+
+def _fault(error: Mapping[str, Any]) -> Fault:
+    key = tuple(part for part in error["loc"] if isinstance(part, str))
+    table, name = ".".join(key[:-1]), key[-1] if key else ""
+    place = f" in {table}" if table else ""
+    if error["type"] == "extra_forbidden":
+        if not table and name in _PLANNED:
+            return Fault(f"[{name}] is not supported by this version", "Remove the table.", key)
+        known = (_ENTRIES[key[0]] if table else Document).model_fields
+        return Fault(f"unknown key '{name}'{place}", suggest(name, known, "keys"), key)
+    if error["type"] == "missing":
+        hint = f"Add {name} = ..." if table else "Add a [states] table, with lines like I = 10."
+        return Fault(f"'{name}' is missing{place}", hint, key)
+    expected = _EXPECTED.get(error["type"]) or error["msg"].removeprefix("Value error, ")
+    shown = key[:-1] if name in ("initial", "value") and len(key) == 3 else key
+    misplaced = len(shown) > 1 and shown[-1] in Document.model_fields
+    hint = top_level_hint(shown[-1]) if misplaced else f"It must be {expected}."
+    return Fault(f"'{'.'.join(shown)}' has the wrong kind of value", hint, key)
+
+
+def top_level_hint(name: str) -> str:
+    return f"'{name}' belongs at the top of the file, above the first [table]."

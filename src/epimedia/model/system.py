@@ -1,0 +1,227 @@
+"""A model's mathematics: its equations in states, parameters and time alone."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+
+from epimedia.errors import suggest
+from epimedia.model.algebra import nodes
+from epimedia.model.evaluate import Evaluator
+from epimedia.model.faults import Fault, Key, describe
+from epimedia.model.functions import TIME, Equal, Stepwise
+from epimedia.model.names import Entry, Names
+from epimedia.model.schema import Document, Range, top_level_hint
+
+_PRIORS = ("normal", "uniform", "loguniform", "lognormal", "exponential", "gamma", "beta")
+
+
+@dataclass(frozen=True)
+class Flow:
+    name: str
+    source: Symbol | None
+    target: Symbol | None
+    rate: Expr
+
+
+@dataclass(frozen=True)
+class Event:
+    name: str
+    condition: Expr
+    changes: tuple[tuple[Symbol, Expr], ...]
+
+
+@dataclass(frozen=True)
+class System:
+    """The equations, with no values in them: models that differ only in values share one."""
+
+    states: tuple[Symbol, ...]
+    parameters: tuple[Symbol, ...]
+    rates: tuple[Expr, ...]  # d(state)/dt
+    flows: tuple[Flow, ...] = ()
+    events: tuple[Event, ...] = ()
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The values that a system is given, as expressions in one another."""
+
+    starts: Mapping[Symbol, Expr]  # parameters and initial states, each after those it uses
+    ranges: Mapping[Symbol, tuple[Expr, Expr]]  # of every state, and of parameters that have one
+    until: Expr | None
+    period: Expr | None
+
+    def evaluator(self, replaced: Mapping[Symbol, Any] | None = None) -> Evaluator:
+        """Evaluates expressions at time 0, with some values replaced by numbers or arrays."""
+        replaced = replaced or {}
+        evaluator = Evaluator({TIME: 0.0})
+        for symbol, start in self.starts.items():
+            evaluator.known[symbol] = replaced[symbol] if symbol in replaced else evaluator(start)
+        return evaluator
+
+
+class Assembly:
+    """Checks that a document's parts fit together, and builds its system and setting."""
+
+    def __init__(self, document: Document, origins: Mapping[str, Key]) -> None:
+        self.document = document
+        self.names = names = Names(document, origins)
+        self.states = tuple(map(Symbol, document.states))
+        self._moving = {TIME, *self.states}
+        self.equations = {
+            name: names.read(("equations", name), text) for name, text in document.equations.items()
+        }
+        for name in document.infected:
+            names.check_state(name, ("infected",), "'infected'", name)
+        flows = tuple(self._flow(name) for name in document.flows)
+        parameters = tuple(map(Symbol, document.parameters))
+        events = tuple(self._event(name) for name in document.events)
+        self.system = System(self.states, parameters, self._rates(flows), flows, events)
+        self.setting = self._setting()
+        self.new_infections = self._new_infections()
+        self._check_changed_parameters()
+        self._check_scenario_names()
+        self._check_priors()
+
+    def _flow(self, name: str) -> Flow:
+        source, target = (end and Symbol(end) for end in self.names.flow_ends[name])
+        return Flow(name, source, target, self.names.written_out(self.names.entries[name]))
+
+    def _rates(self, flows: tuple[Flow, ...]) -> tuple[Expr, ...]:
+        if not flows and not self.equations:
+            raise Fault("nothing changes in this model", "Add [flows] or [equations].", ("states",))
+        terms: dict[Symbol | None, list[Expr]] = {}
+        for flow in flows:
+            terms.setdefault(flow.source, []).append(-flow.rate)
+            terms.setdefault(flow.target, []).append(flow.rate)
+        for name, entry in self.equations.items():
+            self.names.check_state(name, entry.key, "[equations]")
+            if Symbol(name) in terms:
+                hint = f"An equation is the whole of d{name}/dt. Write its terms as flows instead."
+                raise entry.fault(f"state '{name}' has both flows and an equation", hint)
+            terms[Symbol(name)] = [self.names.written_out(entry)]
+        return tuple(sympy.Add(*terms.get(state, ())) for state in self.states)
+
+    def _event(self, name: str) -> Event:
+        event, names = self.document.events[name], self.names
+        when = names.read(("events", name, "when"), event.when)
+        condition = names.written_out(when)
+        if not isinstance(condition, Stepwise) and condition not in (0, 1):
+            hint = 'Write a test, such as when = "t >= 30".'
+            raise when.fault(f"'when' is not a test in event '{name}'", hint)
+        for node in nodes([condition]):
+            if isinstance(node, Equal) and any(map(self._varies_smoothly, node.args)):
+                cause = f"event '{name}' waits for an equality that holds for an instant only"
+                raise when.fault(
+                    cause, "Use >= or <=: an event fires once, as its test turns true."
+                )
+        settable = [*self.document.states, *self.document.parameters]
+        changes = []
+        for target, text in event.set.items():
+            key = ("events", name, "set", target)
+            if target not in settable:
+                cause = f"unknown state or parameter '{target}' in event '{name}'"
+                raise Fault(cause, suggest(target, settable), key)
+            changes.append((Symbol(target), names.written_out(names.read(key, text))))
+        return Event(name, condition, tuple(changes))
+
+    def _varies_smoothly(self, node: Expr) -> bool:
+        if node.is_Symbol:
+            driven = {end for ends in self.names.flow_ends.values() for end in ends}
+            driven |= {name for name, entry in self.equations.items() if entry.formula.tree != 0}
+            return node == TIME or node.name in driven
+        return not isinstance(node, Stepwise) and any(map(self._varies_smoothly, node.args))
+
+    def _constant(self, entry: Entry) -> Expr:
+        expression = self.names.written_out(entry)
+        if moving := sorted(symbol.name for symbol in expression.free_symbols & self._moving):
+            cause = f"{describe(entry.key)} must be constant, but depends on '{moving[0]}'"
+            hint = "A quantity that changes during a run belongs in [definitions]."
+            raise entry.fault(cause, hint, moving[0])
+        return expression
+
+    def _setting(self) -> Setting:
+        document, names = self.document, self.names
+        starts = {}
+        for name in names.start_order:
+            if name in document.parameters:
+                starts[Symbol(name)] = self._constant(names.entries[name])
+            elif name in document.states:
+                starts[Symbol(name)] = names.written_out(names.entries[name])
+        ranges = {
+            Symbol(name): self._range(("states", name, "range"), state.range or (0, math.inf))
+            for name, state in document.states.items()
+        } | {
+            Symbol(name): self._range(("parameters", name, "range"), parameter.range)
+            for name, parameter in document.parameters.items()
+            if parameter.range
+        }
+        until, period = (
+            None if given is None else self._constant(names.read((key,), given))
+            for key, given in (("until", document.until), ("period", document.period))
+        )
+        return Setting(starts, ranges, until, period)
+
+    def _range(self, key: Key, ends: Range) -> tuple[Expr, Expr]:
+        infinite = {math.inf: sympy.oo, -math.inf: -sympy.oo, "inf": sympy.oo, "-inf": -sympy.oo}
+        low, high = (
+            infinite[end] if end in infinite else self._constant(self.names.read(key, end))
+            for end in ends
+        )
+        return low, high
+
+    def _new_infections(self) -> tuple[Flow | Expr, ...] | None:
+        """The flows, or terms of equations, that the author names as new infections."""
+        if self.document.new_infections is None:
+            return None
+        key, flows = ("new_infections",), {flow.name: flow for flow in self.system.flows}
+        if not self.document.new_infections or not self.document.infected:
+            hint = "Name the infected states in 'infected', and at least one flow or term here."
+            raise Fault("'new_infections' has nothing to count", hint, key)
+        for flow in (flows[name] for name in self.document.new_infections if name in flows):
+            if flow.target is None or flow.target.name not in self.document.infected:
+                cause = f"flow '{flow.name}' in 'new_infections' enters no infected state"
+                raise Fault(cause, "Remove it, or add its target to 'infected'.", key)
+        return tuple(
+            flows.get(text) or self.names.written_out(self.names.read(key, text))
+            for text in dict.fromkeys(self.document.new_infections)
+        )
+
+    def _check_changed_parameters(self) -> None:
+        changed = {target for event in self.system.events for target, _ in event.changes}
+        for parameter in self.system.parameters:
+            for used in sorted(self.setting.starts[parameter].free_symbols & changed, key=str):
+                cause = f"parameter '{parameter}' is computed from '{used}', which an event sets"
+                hint = f"Move '{parameter}' to [definitions], so that it follows the change."
+                raise self.names.entries[parameter.name].fault(cause, hint, used.name)
+
+    def _check_scenario_names(self) -> None:
+        for scenario, changes in self.document.scenarios.items():
+            for name, text in changes.items():
+                key = ("scenarios", scenario, name)
+                check_replaceable(self.document, name, key, f" in scenario '{scenario}'")
+                self.names.read(key, text)
+
+    def _check_priors(self) -> None:
+        for name, parameter in self.document.parameters.items():
+            if parameter.prior is not None:
+                family = re.fullmatch(r"\s*(\w*)\s*(\([^()]*\))?\s*", parameter.prior)
+                if family is None or family[1] not in _PRIORS:
+                    hint = suggest(parameter.prior.partition("(")[0], _PRIORS, "priors")
+                    key = ("parameters", name, "prior")
+                    raise Fault(f"unknown prior for parameter '{name}'", hint, key)
+
+
+def check_replaceable(document: Document, name: str, key: Key, place: str = "") -> None:
+    known = [*document.parameters, *document.states, *document.definitions]
+    if name not in known:
+        hint = suggest(name, known)
+        if name in document.flows:
+            hint = "It is a flow. Parameters, initial values and definitions can be replaced."
+        elif place and name in Document.model_fields:
+            hint = top_level_hint(name)
+        raise Fault(f"unknown name '{name}'{place}", hint, key, "" if place else name)

@@ -1,0 +1,85 @@
+"""Checks on a model's numbers: that all are defined at the start, and within their ranges."""
+
+import math
+
+from sympy import Expr, Symbol
+
+from epimedia.model.evaluate import Evaluator
+from epimedia.model.faults import Fault, describe
+from epimedia.model.functions import TIME
+from epimedia.model.names import Entry
+from epimedia.model.printing import to_text
+from epimedia.model.system import Assembly
+
+# 1 - 0.9 - 0.1 is not quite 0 in floating point.
+ROUNDING = 1e-14
+
+
+def check_values(assembly: Assembly) -> Evaluator:
+    """Raise the first fault in the values; else return an evaluator at time 0."""
+    names, setting = assembly.names, assembly.setting
+    at_start = setting.evaluator()
+    # Evaluating formulas as written, not written out, blames the line that holds the fault.
+    as_written = Evaluator({TIME: 0.0})
+    for name in names.start_order:
+        as_written.known[Symbol(name)] = as_written(names.entries[name].formula.tree)
+
+    moving = {TIME, *assembly.states}
+    for entry in (
+        *(names.entries[name] for name in names.start_order if names.tables[name] != "definitions"),
+        *assembly.equations.values(),
+    ):
+        expression = names.written_out(entry)
+        divisor = at_start.zero_divisor(expression)
+        by_constant = divisor is not None and not divisor.free_symbols & moving
+        if by_constant or not math.isfinite(at_start(expression)):
+            raise _undefined(assembly, entry, as_written)
+
+    _check_ranges(assembly, at_start)
+    for key, span in (("until", setting.until), ("period", setting.period)):
+        if span is not None and not 0 < at_start(span) < math.inf:
+            raise Fault(f"'{key}' is {at_start(span):g}", "It must be a positive time.", (key,))
+    return at_start
+
+
+def _undefined(assembly: Assembly, entry: Entry, value: Evaluator) -> Fault:
+    tree = entry.formula.tree
+    for name, _ in entry.formula.mentions:
+        used = assembly.names.entries.get(name)
+        if used and assembly.names.tables[name] == "definitions" and _is_bad(assembly, used, value):
+            return _undefined(assembly, used, value)
+    divisor: Expr | None = value.zero_divisor(tree)
+    cause = f"{value.why_undefined(tree)} in {describe(entry.key)}"
+    if divisor is None:
+        return entry.fault(cause, "Check the parameters and initial values that it uses.")
+    shown = to_text(divisor)
+    hint = f"Give {shown} another value, or guard the division: if({shown} > 0, ..., 0)."
+    return entry.fault(cause, hint, shown)
+
+
+def _is_bad(assembly: Assembly, entry: Entry, value: Evaluator) -> bool:
+    written_out = assembly.names.written_out(entry)
+    return value.zero_divisor(written_out) is not None or not math.isfinite(value(written_out))
+
+
+def _check_ranges(assembly: Assembly, value: Evaluator) -> None:
+    rounding = ROUNDING * max(abs(value(state)) for state in assembly.states)
+    for symbol, ends in assembly.setting.ranges.items():
+        name, (low, high) = symbol.name, map(value, ends)
+        if not low < high:
+            key = (assembly.names.tables[name], name, "range")
+            raise Fault(f"the range of '{name}' is empty", "Write [low, high], low first.", key)
+        entry = assembly.names.entries[name]
+        slack = 0 if entry.formula.tree.is_Number else rounding
+        if symbol not in assembly.states or low - slack <= value(symbol) <= high + slack:
+            continue
+        if assembly.document.states[name].range is None:
+            raise entry.fault(
+                f"the initial value of '{name}' is negative ({value(symbol):g})",
+                "Give it a value of 0 or more. If it may be negative, write "
+                f"{name} = {{ initial = ..., range = [-inf, inf] }}.",
+            )
+        raise entry.fault(
+            f"the initial value of '{name}' ({value(symbol):g}) is outside its range",
+            f"Give it a value from {low:g} to {high:g}, or widen the range.",
+        )
