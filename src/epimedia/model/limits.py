@@ -10,3 +10,5 @@ EXPONENT = 100
 # Definitions can double an expression at each line, so the limit is on the written-out size.
 WRITTEN_OUT_NODES = 200_000
 WRITTEN_OUT_DEPTH = 60
+OUTPUT_TIMES = 10_000_000
+OUTPUT_VALUES = 1_000_000_000

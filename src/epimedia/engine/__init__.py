@@ -1,0 +1,1 @@
+"""Solving models: an expression compiler, a compiled kernel, and batches of runs."""

@@ -1,0 +1,237 @@
+"""The memory that Python shares with the kernel.
+
+A block advances `LANES` runs side by side. Each has its own time and step size, so its result does
+not depend on its neighbours, and a lane that finishes takes the next run of the batch.
+
+The integrated rows are the states, then each switch's guard, then each flow's total. After their
+derivatives, the compiled `rates` writes each guard's value, then each guard's second derivative.
+"""
+
+from dataclasses import dataclass, fields
+from enum import IntEnum, IntFlag
+from typing import Any
+
+import numpy as np
+
+from epimedia.engine.records import Complexes, Floats, Integers, Rows
+
+ENTRY = "epimedia_advance"
+LANES = 16
+SPAN = 8  # output times written at once
+
+# States are held to a relative tolerance down to DEEPEST, and reported as 0 below it.
+DEEPEST = 1e-250
+# One that starts from 0 has no size to be relative to until it passes this share of the largest.
+NEWBORN = 1e-30
+MOST_STEPS = 20_000_000
+
+
+class Outcome(IntEnum):
+    DONE = 0
+    BLEW_UP = 1
+    UNDEFINED = 2
+    STALLED = 3
+    CHATTERED = 4
+    TOO_MANY_STEPS = 5
+
+
+class Remark(IntFlag):
+    WENT_NEGATIVE = 1
+    RESURFACED = 2
+    EVENT_ALREADY_TRUE = 4
+    STIFF = 8
+
+
+@dataclass(frozen=True)
+class Model:
+    """The compiled functions of a system, and its sizes."""
+
+    rates: int
+    constants: int
+    triggers: int  # each event's condition, then the value of each change
+    states: int
+    parameters: int
+    switches: int
+    first_landmark: int
+    flows: int
+    events: int
+    settings: int
+    integrated: int
+    is_floor: Integers
+    family: Integers  # switches of one family watch the same states, so they may coincide
+    first_change: Integers
+    change_target: Integers  # an index into the states followed by the parameters
+
+
+@dataclass(frozen=True)
+class Batch:
+    """What is asked, and where the answers go. All threads share it."""
+
+    runs: int
+    next_run: Integers
+    inputs: Floats  # initial states, then parameters
+    varied: int
+    varied_input: Integers
+    varied_address: Integers  # of one value per run
+    outputs: int
+    times: Floats  # followed by SPAN infinities
+    rtol: float
+    series: Floats  # (state or flow, run, time)
+    outcome: Integers  # per run: the Outcome, the Remarks times 2^8, the state at fault times 2^16
+    failed_at: Floats
+    trace_capacity: int
+    trace: Floats  # for a single run: the number of steps, then the time at which each ended
+
+
+@dataclass(frozen=True)
+class Frame:
+    """All that the rates depend on, apart from time and the states."""
+
+    model: Model
+    clock: Rows
+    settings: Rows  # parameters, modes, then hoisted constants
+    modes: Rows  # the sign of each guard, or its floor
+    opposite: Rows  # while sliding: the mode on the other side
+    surface: Rows  # while sliding: the surface's number from 1, negated for second order; else 0
+    sides: Rows
+    weights: Rows
+    matrix: Complexes
+    vector: Complexes
+    pivots: Integers
+
+
+@dataclass(frozen=True)
+class Probe:
+    """One run copied to all lanes, to be evaluated at many points at once."""
+
+    frame: Frame
+    y: Rows
+    rates: Rows
+    triggers: Rows
+    before: Floats  # per switch
+    pending: Integers  # per event
+
+
+@dataclass(frozen=True)
+class Implicit:
+    """Work space of the stiff method."""
+
+    jacobian: Floats
+    matrices: Complexes
+    vectors: Complexes
+    pivots: Integers
+    stages: Floats
+    corrections: Floats
+    noise: Floats
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One value per lane."""
+
+    time: Rows
+    step: Rows
+    end: Rows  # where the step being taken ends: sooner than time + step at a switch
+    error: Rows  # of that step, as a multiple of the tolerance
+    last_error: Rows
+    newborn_floor: Rows
+    steps: Rows
+    strain: Rows  # steps in a row for which the other method looked better
+    patience: Rows
+    stalls: Rows
+    run: Rows
+    cursor: Rows  # the next output
+
+
+@dataclass(frozen=True)
+class Block:
+    model: Model
+    batch: Batch
+    frame: Frame
+    probe: Probe
+    implicit: Implicit
+    lanes: Progress
+    flags: Integers  # bit sets of the lanes that are running, and that are stiff
+    remarks: Integers
+    crossed: Integers  # the switch at which each lane's step was cut short
+    y: Rows
+    y_new: Rows
+    y_stage: Rows
+    k: Rows  # seven stages of `rates`
+    dense: Rows  # four coefficients per integrated row
+    floor: Rows  # added to a row's size in its tolerance
+    tolerance: Rows
+    estimate: Rows  # of each row's error
+    sunk: Rows  # whether a state has been below DEEPEST
+    carried: Rows  # each flow's total since the last output
+    armed: Rows  # whether an event's condition was last seen false
+    speed: Rows  # of each guard at its last two crossings
+
+
+def new_block(model: Model, batch: Batch) -> Block:
+    n, switches, integrated = model.states, model.switches, model.integrated
+    stage = integrated + 2 * switches
+    triggers = model.events + len(model.change_target)
+    probe = Probe(
+        _new_frame(model),
+        *_rows(n, stage, triggers),
+        before=np.zeros(switches),
+        pending=np.zeros(model.events, np.int64),
+    )
+    implicit = Implicit(
+        jacobian=np.zeros(integrated * n),
+        matrices=np.zeros(2 * n * n, complex),
+        vectors=np.zeros(2 * n, complex),
+        pivots=np.zeros(2 * n, np.int64),
+        stages=np.zeros(3 * integrated),
+        corrections=np.zeros(3 * n),
+        noise=np.zeros(integrated),
+    )
+    sizes = {
+        **dict.fromkeys(("y", "y_new", "floor", "tolerance", "estimate"), integrated),
+        **{"y_stage": n, "k": 7 * stage, "dense": 4 * integrated, "sunk": n},
+        **{"carried": model.flows, "armed": model.events, "speed": 2 * switches},
+    }
+    return Block(
+        model,
+        batch,
+        _new_frame(model),
+        probe,
+        implicit,
+        Progress(*_rows(*[1] * len(fields(Progress)))),
+        flags=np.zeros(2, np.int64),
+        remarks=np.zeros(LANES, np.int64),
+        crossed=np.zeros(LANES, np.int64),
+        **dict(zip(sizes, _rows(*sizes.values()), strict=True)),
+    )
+
+
+def _new_frame(model: Model) -> Frame:
+    switches = model.switches
+    sides = switches * (model.integrated + 2 * switches)
+    clock, settings, opposite, surface, side_rates, weights = _rows(
+        1, model.settings, switches, switches, sides, 2 * switches
+    )
+    return Frame(
+        model,
+        clock,
+        settings,
+        settings[model.parameters :],
+        opposite,
+        surface,
+        side_rates,
+        weights,
+        matrix=np.zeros(switches**2, complex),
+        vector=np.zeros(switches, complex),
+        pivots=np.zeros(switches, np.int64),
+    )
+
+
+def _rows(*counts: int) -> list[Any]:
+    """Arrays of so many rows, side by side in aligned memory."""
+    memory = np.zeros((sum(counts) + 2) * LANES)
+    start = -memory.ctypes.data % 64 // 8
+    rows = memory[start : start + (sum(counts) + 1) * LANES].reshape(-1, LANES)
+    ends = np.cumsum(counts).tolist()
+    # One spare row keeps an empty array's address valid.
+    return [rows[end - count : end + (count == 0)] for count, end in zip(counts, ends, strict=True)]

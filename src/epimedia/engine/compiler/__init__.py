@@ -1,0 +1,1 @@
+"""A model's expressions to machine code, through llvmlite."""

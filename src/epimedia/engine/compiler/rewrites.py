@@ -1,0 +1,71 @@
+"""Rewrites that make an expression cheaper or more accurate to evaluate many times."""
+
+from collections.abc import Collection
+
+import numpy as np
+import sympy
+from sympy import Expr, S, Symbol
+
+from epimedia.model.algebra import rewrite
+from epimedia.model.functions import Exp, Log, Smooth
+
+
+class Expm1(Smooth):
+    spelling, compute = "expm1", np.expm1
+
+
+class Log1p(Smooth):
+    spelling, compute = "log1p", np.log1p
+
+
+def without_cancellation(expressions: list[Expr]) -> list[Expr]:
+    """Keep 1 - exp(-a*I) and log(1 + a*I) accurate in a trough, where as written they are 0."""
+    done: dict[Expr, Expr] = {}
+    return [rewrite(expression, _uncancel, done) for expression in expressions]
+
+
+def _uncancel(node: Expr) -> Expr:
+    if isinstance(node, Log) and node.args[0].is_Add and node.args[0].args[0] is S.One:
+        return Log1p(node.args[0] - 1)
+    for term in node.args if node.is_Add else ():
+        for factor in sympy.Mul.make_args(term):
+            if isinstance(factor, Exp) and -(weight := term / factor) in node.args:
+                return _uncancel(node - term + weight + weight * Expm1(*factor.args))
+    return node
+
+
+class Hoister:
+    """Lifts out what depends on parameters alone, to be computed once a run."""
+
+    def __init__(self, parameters: Collection[Symbol]) -> None:
+        self.hoisted: dict[Expr, Symbol] = {}
+        self._parameters = set(parameters)
+        self._done: dict[Expr, Expr] = {}
+
+    def lift(self, node: Expr) -> Expr:
+        if node not in self._done:
+            self._done[node] = self._lift(node)
+        return self._done[node]
+
+    def _is_constant(self, node: Expr) -> bool:
+        return node.free_symbols <= self._parameters
+
+    def _lift(self, node: Expr) -> Expr:
+        if not node.args:
+            return node
+        if self._is_constant(node):
+            return self.hoisted.setdefault(node, Symbol(f"#constant{len(self.hoisted)}"))
+        if not (node.is_Add or node.is_Mul):
+            return node.func(*map(self.lift, node.args))
+        # a*I + b*I becomes one constant times I.
+        weights: dict[tuple[Expr, ...], list[Expr]] = {}
+        for term in sympy.Add.make_args(node):
+            constant, moving = sympy.sift(sympy.Mul.make_args(term), self._is_constant, binary=True)
+            weights.setdefault(tuple(moving), []).append(sympy.Mul(*constant))
+        terms = []
+        for moving, parts in weights.items():
+            weight = sympy.Add(*parts)
+            # Pulling the sign out lets a flow's two ends share one product.
+            sign = -1 if weight.could_extract_minus_sign() else 1
+            terms.append(sympy.Mul(sign, self.lift(sign * weight), *map(self.lift, moving)))
+        return sympy.Add(*terms)

@@ -1,0 +1,168 @@
+"""Arithmetic on all lanes at once, written as LLVM instructions.
+
+LLVM would call the C library once per lane for `exp` and its kin, so the common ones are written
+out here: reduce the argument to a small interval, then sum a Taylor series to double precision.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+from llvmlite import ir
+
+from epimedia.engine.block import LANES
+
+DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_INTEGERS = ir.VectorType(ir.IntType(64), LANES)
+
+# Adding this rounds to a whole number, and leaves that number in the low bits.
+_ROUNDER = 1.5 * 2.0**52
+# Constants in parts, each short enough that its product with a whole number is exact.
+_LN2 = (0.6931471803691238, 1.9082149292705877e-10)
+_HALF_PI = (1.5707963109016418, 1.5893254712295857e-08, 6.123233995736766e-17)
+
+Value = ir.Value
+
+
+class VectorBuilder(ir.IRBuilder):
+    """An instruction builder that also knows the elementary functions."""
+
+    def number(self, value: float) -> Value:
+        return _splat(DOUBLES, float(value))
+
+    def plus(self, a: Value, b: Value) -> Value:
+        return self.fadd(a, b, flags=("contract",))
+
+    def minus(self, a: Value, b: Value) -> Value:
+        return self.fsub(a, b, flags=("contract",))
+
+    def times(self, a: Value, b: Value) -> Value:
+        return self.fmul(a, b, flags=("contract",))
+
+    def test(self, relation: str, a: Value, b: float) -> Value:
+        return self.fcmp_ordered(relation, a, self.number(b))
+
+    def intrinsic(self, name: str, *arguments: Value) -> Value:
+        return self.call(self._declared(f"llvm.{name}.v{LANES}f64", arguments), arguments)
+
+    def lane_by_lane(self, name: str, *arguments: Value) -> Value:
+        """Call a function of the C library."""
+        result = self.number(0)
+        for lane in (ir.IntType(32)(lane) for lane in range(LANES)):
+            scalars = [self.extract_element(argument, lane) for argument in arguments]
+            value = self.call(self._declared(name, scalars), scalars)
+            result = self.insert_element(result, value, lane)
+        return result
+
+    def exp(self, x: Value) -> Value:
+        excess, first, second = self._exponential(x)
+        return self.times(self.times(self.plus(excess, self.number(1)), first), second)
+
+    def expm1(self, x: Value) -> Value:
+        excess, first, second = self._exponential(x)
+        whole = self.times(self.times(self.plus(excess, self.number(1)), first), second)
+        small = self.test("<", self.intrinsic("fabs", x), 0.34)
+        return self.select(small, excess, self.minus(whole, self.number(1)))
+
+    def tanh(self, x: Value) -> Value:
+        excess = self.expm1(self.times(self.intrinsic("fabs", x), self.number(-2)))
+        size = self.fdiv(excess, self.plus(excess, self.number(2)))
+        return self.intrinsic("copysign", size, x)
+
+    def log(self, x: Value) -> Value:
+        """With x = 2^k m and m near 1, log m = 2 atanh(s), where s = (m - 1)/(m + 1)."""
+        tiny = self.test("<", x, 2.0**-1000)
+        bits = self.bitcast(self.select(tiny, self.times(x, self.number(2.0**200)), x), _INTEGERS)
+        root_half = _splat(_INTEGERS, 0x3FE6A09E667F3BCD)
+        whole = self.ashr(self.sub(bits, root_half), _splat(_INTEGERS, 52))
+        m = self.bitcast(self.sub(bits, self.shl(whole, _splat(_INTEGERS, 52))), DOUBLES)
+        k = self.sitofp(whole, DOUBLES)
+        k = self.select(tiny, self.minus(k, self.number(200)), k)
+        s = self.fdiv(self.minus(m, self.number(1)), self.plus(m, self.number(1)))
+        series = self._polynomial(self.times(s, s), [2 / (2 * n + 1) for n in range(11)])
+        result = self.times(s, series)
+        for part in reversed(_LN2):
+            result = self.plus(result, self.times(k, self.number(part)))
+        result = self.select(self.test("<", x, math.inf), result, x)
+        result = self.select(self.test("==", x, 0), self.number(-math.inf), result)
+        return self.select(self.test("<", x, 0), self.number(math.nan), result)
+
+    def log1p(self, x: Value) -> Value:
+        # Dividing by what was really added to 1 undoes the rounding of the sum (Kahan).
+        total = self.fadd(x, self.number(1))
+        added = self.fsub(total, self.number(1))
+        repaired = self.times(self.log(total), self.fdiv(x, added))
+        return self.select(self.test("==", added, 0), x, repaired)
+
+    def pow(self, x: Value, y: Value) -> Value:
+        size = self.exp(self.times(y, self.log(self.intrinsic("fabs", x))))
+        half = self.times(y, self.number(0.5))
+        whole, even = (self.fcmp_ordered("==", z, self.intrinsic("floor", z)) for z in (y, half))
+        signed = self.select(whole, self.select(even, size, self.fneg(size)), self.number(math.nan))
+        result = self.select(self.test("<", x, 0), signed, size)
+        return self.select(self.test("==", y, 0), self.number(1), result)
+
+    def sin(self, x: Value) -> Value:
+        return self._sine(x, 0)
+
+    def cos(self, x: Value) -> Value:
+        return self._sine(x, 1)
+
+    def _sine(self, x: Value, quarter_turns: int) -> Value:
+        turns, r = self._reduced(x, _HALF_PI)
+        square = self.times(r, r)
+        odd, even = ([(-1) ** n / math.factorial(2 * n + k) for n in range(9)] for k in (1, 0))
+        sine, cosine = self.times(r, self._polynomial(square, odd)), self._polynomial(square, even)
+        turns = self.add(turns, _splat(_INTEGERS, quarter_turns))
+        swapped, negated = (
+            self.icmp_signed("!=", self.and_(turns, _splat(_INTEGERS, bit)), _splat(_INTEGERS, 0))
+            for bit in (1, 2)
+        )
+        result = self.select(swapped, cosine, sine)
+        result = self.select(negated, self.fneg(result), result)
+        # Past this size neighbouring doubles are most of a radian apart.
+        meaningful = self.test("<", self.intrinsic("fabs", x), 1e15)
+        return self.select(meaningful, result, self.number(math.nan))
+
+    def _exponential(self, x: Value) -> tuple[Value, Value, Value]:
+        """exp(x) as (1 + excess) times two powers of 2, neither of which overflows alone."""
+        x = self.select(self.test(">", x, 710), self.number(710), x)
+        x = self.select(self.test("<", x, -746), self.number(-746), x)
+        k, r = self._reduced(x, _LN2)
+        excess = self.times(r, self._polynomial(r, [1 / math.factorial(n) for n in range(1, 14)]))
+        half = self.ashr(k, _splat(_INTEGERS, 1))
+        first, second = (
+            self.bitcast(
+                self.shl(self.add(power, _splat(_INTEGERS, 1023)), _splat(_INTEGERS, 52)), DOUBLES
+            )
+            for power in (half, self.sub(k, half))
+        )
+        return excess, first, second
+
+    def _reduced(self, x: Value, unit: Sequence[float]) -> tuple[Value, Value]:
+        """The whole number k and the small r with x = k*unit + r (Cody and Waite)."""
+        rounder = self.number(_ROUNDER)
+        shifted = self.plus(self.times(x, self.number(1 / sum(unit))), rounder)
+        k = self.fsub(shifted, rounder)
+        for part in unit:
+            x = self.minus(x, self.times(k, self.number(part)))
+        return self.sub(self.bitcast(shifted, _INTEGERS), self.bitcast(rounder, _INTEGERS)), x
+
+    def _polynomial(self, x: Value, coefficients: Sequence[float]) -> Value:
+        """Estrin's scheme, whose multiplications need not wait for one another."""
+        terms = [self.number(coefficient) for coefficient in coefficients]
+        while len(terms) > 1:
+            pairs = zip(terms[::2], terms[1::2], strict=False)
+            leftover = terms[-1:] if len(terms) % 2 else []
+            terms = [self.plus(low, self.times(high, x)) for low, high in pairs] + leftover
+            x = self.times(x, x)
+        return terms[0]
+
+    def _declared(self, name: str, arguments: Sequence[Value]) -> ir.Function:
+        signature = ir.FunctionType(arguments[0].type, [argument.type for argument in arguments])
+        return self.module.globals.get(name) or ir.Function(self.module, signature, name)
+
+
+@lru_cache(maxsize=1024, typed=True)
+def _splat(kind: ir.VectorType, value: float) -> Value:
+    return ir.Constant(kind, [kind.element(value)] * LANES)

@@ -1,0 +1,42 @@
+"""Builds the kernel into object code that needs nothing of Numba or Python to run.
+
+`engine.cache` runs this module in a process of its own and reads the code from standard output.
+"""
+
+import sys
+
+import llvmlite.binding as llvm
+import numba
+
+from epimedia.engine.block import ENTRY
+from epimedia.engine.compiler.machine import assemble, target_machine
+from epimedia.engine.kernel.driver import advance
+
+_C_LIBRARY = ("sqrt", "fmod")
+
+
+def object_code() -> bytes:
+    compiled = numba.cfunc("int64(int64, int64)", error_model="numpy", _nrt=False)(advance)
+    module = llvm.parse_assembly(compiled.inspect_llvm())
+    for value in (*module.functions, *module.global_variables):
+        if value.name == compiled.native_name:
+            value.name = ENTRY
+        elif not value.is_declaration:
+            value.linkage = llvm.Linkage.internal
+
+    # The vectors are explicit, and the remaining loops too short to gain from more.
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
+    passes = llvm.create_pass_builder(target_machine(2), tuning)
+    for _ in range(2):
+        passes.getModulePassManager().run(module, passes)
+
+    # Numba's error handling drops out only while no kernel function can raise.
+    needed = [function.name for function in module.functions if function.is_declaration]
+    if foreign := [n for n in needed if not n.startswith("llvm.") and n not in _C_LIBRARY]:
+        raise RuntimeError(f"the kernel calls functions that it cannot be given: {foreign}")
+    return assemble(str(module), effort=2)
+
+
+if __name__ == "__main__":
+    sys.stdout.buffer.write(object_code())

@@ -1,0 +1,24 @@
+"""The solution inside a step: a quartic in theta, the share of the step taken.
+
+    y + theta (c0 + (1 - theta) (c1 + theta (c2 + (1 - theta) c3)))
+
+Both methods leave their step in this form, so output and switches need not know which took it.
+"""
+
+from epimedia.engine.block import Block
+from epimedia.engine.kernel.lanes import Lanes
+from epimedia.engine.kernel.memory import kernel
+
+
+@kernel
+def change(b: Block, i: int, lane: int, theta: Lanes) -> Lanes:
+    """How far row `i` has moved by `theta`, which is a number or a vector of any width."""
+    c, rest = b.dense + 4 * i, 1.0 - theta
+    return theta * (c[0, lane] + rest * (c[1, lane] + theta * (c[2, lane] + rest * c[3, lane])))
+
+
+@kernel
+def bulge(b: Block, i: int) -> Lanes:
+    """A bound on how far row `i` strays from the straight line between the step's ends."""
+    c = b.dense + 4 * i
+    return 0.25 * (abs(c[1]) + abs(c[2]) + abs(c[3]))

@@ -1,0 +1,102 @@
+"""The explicit step: Dormand and Prince's 5(4) pair with Shampine's dense output.
+
+Coefficients as in Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I, II.5-6.
+"""
+
+from epimedia.engine.block import Block
+from epimedia.engine.kernel.field import evaluate, stage_rows
+from epimedia.engine.kernel.lanes import Lanes, bits, larger, smaller, spread, where
+from epimedia.engine.kernel.memory import kernel
+from epimedia.engine.kernel.tolerance import (
+    LARGEST_EXCUSE,
+    NOISE_SHARE,
+    NUDGE,
+    allowed_error,
+    nudge,
+)
+
+A21 = 1 / 5
+A31, A32 = 3 / 40, 9 / 40
+A41, A42, A43 = 44 / 45, -56 / 15, 32 / 9
+A51, A52, A53, A54 = 19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729
+A61, A62, A63, A64, A65 = 9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656
+B1, B3, B4, B5, B6 = 35 / 384, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84
+E1, E3, E4, E5, E6, E7 = 71 / 57600, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40
+D1, D3 = -12715105075 / 11282082432, 87487479700 / 32700410799
+D4, D5 = -10690763975 / 1880347072, 701980252875 / 199316789632
+D6, D7 = -1453857185 / 822651844, 69997945 / 29380423
+
+
+@kernel
+def attempt(b: Block, explicit: Lanes) -> Lanes:
+    """Try a step in every lane. Returns the lanes where stability, not accuracy, limits it."""
+    n, rows = b.model.states, stage_rows(b.model)
+    frame, y, z = b.frame, b.y, b.y_stage
+    t, h = b.lanes.time[0], b.lanes.step[0]
+    k1, k2, k3, k4 = b.k, b.k + rows, b.k + 2 * rows, b.k + 3 * rows
+    k5, k6, k7 = b.k + 4 * rows, b.k + 5 * rows, b.k + 6 * rows
+
+    for i in range(n):
+        z[i] = y[i] + h * (A21 * k1[i])
+    evaluate(frame, t + h * (1 / 5), z, k2)
+    for i in range(n):
+        z[i] = y[i] + h * (A31 * k1[i] + A32 * k2[i])
+    evaluate(frame, t + h * (3 / 10), z, k3)
+    for i in range(n):
+        z[i] = y[i] + h * (A41 * k1[i] + A42 * k2[i] + A43 * k3[i])
+    evaluate(frame, t + h * (4 / 5), z, k4)
+    for i in range(n):
+        z[i] = y[i] + h * (A51 * k1[i] + A52 * k2[i] + A53 * k3[i] + A54 * k4[i])
+    evaluate(frame, t + h * (8 / 9), z, k5)
+    for i in range(n):
+        z[i] = y[i] + h * (A61 * k1[i] + A62 * k2[i] + A63 * k3[i] + A64 * k4[i] + A65 * k5[i])
+    evaluate(frame, t + h, z, k6)
+    for i in range(b.model.integrated):
+        change = h * (B1 * k1[i] + B3 * k3[i] + B4 * k4[i] + B5 * k5[i] + B6 * k6[i])
+        b.dense[4 * i] = change
+        b.y_new[i] = y[i] + change
+    evaluate(frame, t + h, b.y_new, k7)
+
+    error = rate_gap = state_gap = undefined = spread(0.0)
+    for i in range(b.model.integrated):
+        s1, s3, s4, s5, s6, s7 = k1[i], k3[i], k4[i], k5[i], k6[i], k7[i]
+        change, y_new = b.dense[4 * i], b.y_new[i]
+        estimate = abs(h * (E1 * s1 + E3 * s3 + E4 * s4 + E5 * s5 + E6 * s6 + E7 * s7))
+        tolerance = allowed_error(b, i, y_new)
+        weight = 1.0 / tolerance
+        error = larger(estimate * weight, error)
+        if i < n:
+            rate_gap = larger(abs(s7 - s6) * weight, rate_gap)
+            state_gap = larger(abs(y_new - z[i]) * weight, state_gap)
+        # A guard may be undefined in a branch that is not taken; a state or a flow may not.
+        if not n <= i < n + b.model.switches:
+            undefined += 0.0 * (estimate + tolerance)
+        b.estimate[i], b.tolerance[i] = estimate, tolerance
+        lead = h * s1 - change
+        b.dense[4 * i + 1] = lead
+        b.dense[4 * i + 2] = change - h * s7 - lead
+        b.dense[4 * i + 3] = h * (D1 * s1 + D3 * s3 + D4 * s4 + D5 * s5 + D6 * s6 + D7 * s7)
+
+    b.lanes.error[0] = error + undefined
+    refused = explicit & (b.lanes.error[0] > 1.0)
+    if bits(refused):
+        _excuse_rounding(b, refused)
+    # The two gaps are taken at one time, so their ratio estimates the fastest rate of decay.
+    return h * rate_gap > state_gap
+
+
+@kernel
+def _excuse_rounding(b: Block, refused: Lanes) -> None:
+    n, h = b.model.states, b.lanes.step[0]
+    nudged = b.k + stage_rows(b.model)
+    for i in range(n):
+        b.y_stage[i] = b.y[i] * nudge(i)
+    evaluate(b.frame, b.lanes.time[0] * (1.0 + NUDGE), b.y_stage, nudged)
+    error = spread(0.0)
+    for i in range(b.model.integrated):
+        noise = larger(NOISE_SHARE * h * abs(nudged[i] - b.k[i]), 0.0)
+        if i < n:
+            noise = smaller(noise, LARGEST_EXCUSE * b.lanes.newborn_floor[0])
+        b.tolerance[i] += where(refused, noise, 0.0)
+        error = larger(b.estimate[i] / b.tolerance[i], error)
+    b.lanes.error[0] = where(refused, error, b.lanes.error[0])

@@ -1,0 +1,51 @@
+"""Firing events, on the probe."""
+
+from epimedia.engine.block import Block
+from epimedia.engine.kernel import modes
+from epimedia.engine.kernel.memory import call_model, kernel
+
+LONGEST_CASCADE = 100
+
+
+@kernel
+def compute_constants(b: Block) -> None:
+    frame, model = b.probe.frame, b.model
+    hoisted = frame.modes + model.switches
+    call_model(model.constants, frame.clock, b.probe.y, frame.settings, hoisted)
+
+
+@kernel
+def watch(b: Block, lane: int) -> int:
+    """Mark the events whose condition has turned true. Returns the first that waits, or -1."""
+    probe, waiting = b.probe, -1
+    call_model(b.model.triggers, probe.frame.clock, probe.y, probe.frame.settings, probe.triggers)
+    for event in range(b.model.events - 1, -1, -1):
+        holds = probe.triggers[event, 0] != 0
+        if holds and b.armed[event, lane]:
+            probe.pending[event] = 1
+        b.armed[event, lane] = 0.0 if holds else 1.0
+        if probe.pending[event]:
+            waiting = event
+    return waiting
+
+
+@kernel
+def fire(b: Block, lane: int, time: float) -> bool:
+    """Fire what is due, in the order written. False if events set each other off without end."""
+    model, probe = b.model, b.probe
+    for _ in range(model.events + LONGEST_CASCADE):
+        event = watch(b, lane)
+        if event < 0:
+            return True
+        probe.pending[event] = 0
+        for change in range(model.first_change[event], model.first_change[event + 1]):
+            target, value = model.change_target[change], probe.triggers[model.events + change]
+            if target < model.states:
+                probe.y[target] = value
+            else:
+                probe.frame.settings[target - model.states] = value
+        compute_constants(b)
+        modes.follow_jumps(b, time)
+    for event in range(model.events):
+        probe.pending[event] = 0
+    return False

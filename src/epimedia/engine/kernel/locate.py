@@ -1,0 +1,129 @@
+"""Finding the first moment in a step at which a switch must change its mode.
+
+Each guard is integrated beside the states, so steps resolve its shape and a polynomial says
+whether it came near its limit. If it did, its exact value is sampled along the step, a time to a
+lane, and the bracket is cut again and again to the last place of the time.
+"""
+
+import math
+
+from epimedia.engine.block import LANES, Block, Frame
+from epimedia.engine.kernel import dense
+from epimedia.engine.kernel.field import evaluate, load_probe, stage_rows
+from epimedia.engine.kernel.lanes import (
+    Lanes,
+    bits,
+    first,
+    lane_numbers,
+    pick,
+    smaller,
+    spread,
+    where,
+)
+from epimedia.engine.kernel.memory import kernel
+from epimedia.engine.records import Rows
+
+GRAZING_ROUNDS = 8
+
+
+@kernel
+def margin(frame: Frame, rates: Rows, j: int) -> Lanes:
+    """How far switch `j` is from leaving its mode; negative once it should have."""
+    model, mode = frame.model, frame.modes[j]
+    guard, weight = rates[model.integrated + j], rates[model.states + j]
+    if model.is_floor[j]:
+        room = smaller(guard - mode, mode + 1.0 - guard)
+    else:
+        room = where(mode == 0, -abs(guard), mode * guard)
+    return where(frame.surface[j] == 0, room, smaller(weight, 1.0 - weight))
+
+
+@kernel
+def limit(b: Block, j: int, lane: int) -> float:
+    """The margin below which switch `j` is crossed. Rounding may start a step just past 0."""
+    at_start = pick(margin(b.frame, b.k, j), lane)
+    return at_start if at_start < 0 else 0.0
+
+
+@kernel
+def may_cross(b: Block, j: int) -> int:
+    """The lanes whose step needs a closer look at switch `j`."""
+    at_end = margin(b.frame, b.k + 6 * stage_rows(b.model), j)
+    reach = 1.5 * dense.bulge(b, b.model.states + j)
+    near = (at_end < reach) | (margin(b.frame, b.k, j) < reach) | (at_end < 0)
+    return bits(near | (abs(b.frame.surface[j]) > 0))
+
+
+@kernel
+def sample(b: Block, lane: int, times: Lanes) -> None:
+    """Evaluate the probe along the step."""
+    theta = (times - b.lanes.time[0, lane]) / b.lanes.step[0, lane]
+    for i in range(b.model.states):
+        b.probe.y[i] = b.y[i, lane] + dense.change(b, i, lane, theta)
+    evaluate(b.probe.frame, times, b.probe.y, b.probe.rates)
+
+
+@kernel
+def first_crossing(b: Block, lane: int) -> tuple[float, int]:
+    """The first time in the step that lies past a switch, and that switch; or -1 for none."""
+    load_probe(b, lane)
+    end, crossed = b.lanes.time[0, lane] + b.lanes.step[0, lane], -1
+    for j in range(b.model.switches):
+        if may_cross(b, j) >> lane & 1:
+            found = _crossing(b, lane, j, end)
+            if found < end or (found == end and crossed < 0):
+                end, crossed = found, j
+    return end, crossed
+
+
+@kernel
+def _crossing(b: Block, lane: int, j: int, end: float) -> float:
+    start, bound = b.lanes.time[0, lane], limit(b, j, lane)
+    low, high, found = start, end, math.inf
+    grazes, resolution = 0, 1e-18 * b.lanes.step[0, lane]
+    while True:
+        times = high - (high - low) * (1.0 - (lane_numbers() + 1.0) / LANES)
+        sample(b, lane, times)
+        room = margin(b.probe.frame, b.probe.rates, j)
+        past = bits(room < bound)
+        if past:
+            before = after = first(past)
+            found = pick(times, after)
+        elif found < math.inf or grazes == GRAZING_ROUNDS:
+            return found
+        else:
+            # No sample is past the limit, but the guard may dip between two.
+            before = _dip(room, _heading_out(b, lane, j) or low > start)
+            after, grazes = min(before + 1, LANES - 1), grazes + 1
+            if before < 0:
+                return found
+        low, high = pick(times, before - 1) if before else low, pick(times, after)
+        if high - low <= 4e-16 * high + resolution:
+            return found
+
+
+@kernel
+def _heading_out(b: Block, lane: int, j: int) -> bool:
+    """Whether the margin is falling at the start of the step."""
+    if b.frame.surface[j, lane]:
+        return False
+    mode, slope = b.frame.modes[j, lane], b.k[b.model.states + j, lane]
+    side = mode + 0.5 - b.k[b.model.integrated + j, lane] if b.model.is_floor[j] else mode
+    return side * slope < 0
+
+
+@kernel
+def _dip(room: Lanes, falling: bool) -> int:
+    """The lowest sample that is lower than the one before it, or -1."""
+    lowest, where_ = math.inf, -1
+    for s in range(LANES):
+        value = pick(room, s)
+        if (value < pick(room, s - 1) if s else falling) and value < lowest:
+            lowest, where_ = value, s
+    return where_
+
+
+@kernel
+def just_after(time: float, step: float) -> Lanes:
+    """Switches that are crossed by this time count as crossed together with one at `time`."""
+    return spread(time * (1.0 + 2e-15) + 1e-12 * step)

@@ -1,0 +1,207 @@
+"""The implicit step, for stiff runs: three-stage Radau IIA collocation, of order 5.
+
+After Hairer and Wanner, Solving Ordinary Differential Equations II, IV.8. The error is taken from
+the defect inside the step, not at its start, so that it also bounds the dense output.
+"""
+
+import math
+
+import numpy as np
+
+from epimedia.engine.block import LANES, Block
+from epimedia.engine.kernel import dense, linear
+from epimedia.engine.kernel.field import evaluate, load_probe, stage_rows
+from epimedia.engine.kernel.lanes import lane_numbers, pick, spread
+from epimedia.engine.kernel.memory import kernel
+from epimedia.engine.kernel.tolerance import (
+    LARGEST_EXCUSE,
+    NOISE_SHARE,
+    NUDGE,
+    allowed_error,
+    nudge,
+)
+
+NODES = np.array([(4 - math.sqrt(6)) / 10, (4 + math.sqrt(6)) / 10, 1.0])
+_POWERS = np.arange(1, 4)
+A = (NODES[:, None] ** _POWERS / _POWERS) @ np.linalg.inv(NODES[:, None] ** (_POWERS - 1))
+A_INVERSE = np.linalg.inv(A)
+# Its eigenvectors split Newton's system into a real one and a conjugate pair.
+_VALUES, _VECTORS = np.linalg.eig(A_INVERSE)
+_KEPT = [np.argmin(abs(_VALUES.imag)), np.argmax(_VALUES.imag)]
+SHIFTS = _VALUES[_KEPT]
+SPLIT = np.linalg.inv(_VECTORS)[_KEPT]
+JOIN = np.ascontiguousarray(_VECTORS[:, _KEPT] * [1, 2])
+
+CHECKPOINT = 0.4
+MOST_ITERATIONS = 10
+NOT_CONVERGED = 100.0  # an error that makes the step shrink to about a third
+
+
+@kernel
+def attempt(b: Block, lane: int) -> float:
+    """Try a step in one lane. Returns the step times the fastest rate in the Jacobian."""
+    n, h, work = b.model.states, b.lanes.step[0, lane], b.implicit
+    load_probe(b, lane)
+    fastest = _jacobian(b, lane)
+    for system in range(2):
+        matrix = work.matrices + system * n * n
+        for i in range(n * n):
+            matrix[i] = -work.jacobian[i]
+        for i in range(n):
+            matrix[i * n + i] += SHIFTS[system] * (1.0 / h)
+        linear.factor(matrix, n, work.pivots + system * n)
+    _measure_noise(b, lane)
+    b.lanes.error[0, lane] = _finish(b, lane) if _converge(b, lane) else NOT_CONVERGED
+    return h * fastest
+
+
+@kernel
+def _jacobian(b: Block, lane: int) -> float:
+    """By differences, a column to a lane. It only steers Newton's method, so that is enough."""
+    n, probe, jacobian = b.model.states, b.probe, b.implicit.jacobian
+    h = b.lanes.step[0, lane]
+    for start in range(0, n, LANES):
+        columns = range(start, min(n, start + LANES))
+        for j in columns:
+            size = abs(b.y[j, lane]) + b.floor[j, lane]
+            probe.y[j, j - start] += 1e-8 * max(size, 1e-3 * h * abs(b.k[j, lane]))
+        evaluate(probe.frame, spread(b.lanes.time[0, lane]), probe.y, probe.rates)
+        for j in columns:
+            moved = probe.y[j, j - start] - b.y[j, lane]
+            probe.y[j] = b.y[j, lane]
+            for i in range(b.model.integrated):
+                slope = (probe.rates[i, j - start] - b.k[i, lane]) / moved
+                jacobian[i * n + j] = slope if abs(slope) < 1e300 else 0.0
+    fastest = 0.0
+    for i in range(n):
+        for j in range(i + 1):
+            fastest = max(fastest, abs(jacobian[i * n + j] * jacobian[j * n + i]))
+    return math.sqrt(fastest)
+
+
+@kernel
+def _filter(b: Block, h: float) -> None:
+    """Turn an error in the rates, in the probe's first lane, into the error it causes in a step."""
+    n, work, rates = b.model.states, b.implicit, b.probe.rates
+    for i in range(n):
+        work.vectors[i] = rates[i, 0]
+    linear.solve(work.matrices, n, work.pivots, work.vectors)
+    for i in range(n):
+        rates[i, 0] = work.vectors[i].real
+    for i in range(n, b.model.integrated):
+        for j in range(n):
+            rates[i, 0] += work.jacobian[i * n + j] * rates[j, 0]
+        rates[i, 0] *= h / SHIFTS[0].real
+
+
+@kernel
+def _measure_noise(b: Block, lane: int) -> None:
+    probe, n, h = b.probe, b.model.states, b.lanes.step[0, lane]
+    for i in range(n):
+        probe.y[i] = b.y[i, lane] * nudge(i)
+    evaluate(probe.frame, spread(b.lanes.time[0, lane] * (1.0 + NUDGE)), probe.y, probe.rates)
+    for i in range(b.model.integrated):
+        probe.rates[i, 0] -= b.k[i, lane]
+        b.implicit.noise[i] = h * abs(probe.rates[i, 0])
+    _filter(b, h)
+    largest = LARGEST_EXCUSE * b.lanes.newborn_floor[0, lane]
+    for i in range(b.model.integrated):
+        noise = min(largest, 4 * abs(probe.rates[i, 0])) if i < n else b.implicit.noise[i]
+        b.implicit.noise[i] = NOISE_SHARE * noise if noise > 0 else 0.0
+
+
+@kernel
+def _tolerance(b: Block, lane: int, i: int) -> float:
+    end = spread(b.y[i, lane] + b.implicit.stages[3 * i + 2])
+    return pick(allowed_error(b, i, end), lane) + b.implicit.noise[i]
+
+
+@kernel
+def _converge(b: Block, lane: int) -> bool:
+    """Simplified Newton iteration for the stages, which sit in the probe's first three lanes."""
+    n, probe, work, z = b.model.states, b.probe, b.implicit, b.implicit.stages
+    t, h = b.lanes.time[0, lane], b.lanes.step[0, lane]
+    for i in range(3 * n):
+        z[i] = 0.0
+    previous = math.inf
+    for iteration in range(MOST_ITERATIONS):
+        for s in range(3):
+            probe.frame.clock[0, s] = t + NODES[s] * h
+            for i in range(n):
+                probe.y[i, s] = b.y[i, lane] + z[3 * i + s]
+        evaluate(probe.frame, probe.frame.clock[0], probe.y, probe.rates)
+        for i in range(n):
+            real = pair = 0j
+            for s in range(3):
+                slope = 0.0
+                for r in range(3):
+                    slope += A_INVERSE[s, r] * z[3 * i + r]
+                residual = probe.rates[i, s] - slope / h
+                real, pair = real + SPLIT[0, s] * residual, pair + SPLIT[1, s] * residual
+            work.vectors[i], work.vectors[n + i] = real, pair
+        linear.solve(work.matrices, n, work.pivots, work.vectors)
+        linear.solve(work.matrices + n * n, n, work.pivots + n, work.vectors + n)
+        size = 0.0
+        for i in range(n):
+            moved = 0.0
+            for s in range(3):
+                correction = (JOIN[s, 0] * work.vectors[i] + JOIN[s, 1] * work.vectors[n + i]).real
+                work.corrections[3 * i + s] = correction
+                z[3 * i + s] += correction
+                moved += abs(correction)
+            if not moved < 1e300:
+                return False
+            size = max(size, moved / _tolerance(b, lane, i))
+        rate = size / previous
+        if size < 0.01 or (iteration > 0 and rate < 0.5 and size * rate < 0.01):
+            return True
+        if iteration > 1 and rate > 0.9:
+            return size < 1.0
+        previous = size
+    return False
+
+
+@kernel
+def _finish(b: Block, lane: int) -> float:
+    """Integrate the guards and flows, store the collocation polynomial, and return the error."""
+    model, probe, work, z = b.model, b.probe, b.implicit, b.implicit.stages
+    n, t, h = model.states, b.lanes.time[0, lane], b.lanes.step[0, lane]
+    for i in range(n, model.integrated):
+        z[3 * i] = z[3 * i + 1] = z[3 * i + 2] = 0.0
+        for r in range(3):
+            rate = probe.rates[i, r]
+            for j in range(n):
+                rate += work.jacobian[i * n + j] * work.corrections[3 * j + r]
+            for s in range(3):
+                z[3 * i + s] += h * A[s, r] * rate
+    for i in range(model.integrated):
+        whole = z[3 * i + 2]
+        early = (z[3 * i] / NODES[0] - whole) / (1 - NODES[0])
+        late = (z[3 * i + 1] / NODES[1] - whole) / (1 - NODES[1])
+        twist, c = (late - early) / (NODES[1] - NODES[0]), b.dense + 4 * i
+        c[0, lane], c[1, lane], c[2, lane], c[3, lane] = whole, early - NODES[0] * twist, twist, 0.0
+        b.y_new[i, lane] = b.y[i, lane] + whole
+
+    theta = CHECKPOINT + (1 - CHECKPOINT) * lane_numbers() / (LANES - 1)
+    for i in range(n):
+        probe.y[i] = b.y[i, lane] + dense.change(b, i, lane, theta)
+        probe.y[i, LANES - 1] = b.y_new[i, lane]
+    evaluate(probe.frame, t + theta * h, probe.y, probe.rates)
+    rows = stage_rows(model)
+    for i in range(rows):
+        b.k[6 * rows + i, lane] = probe.rates[i, LANES - 1]
+    for i in range(model.integrated):
+        c, x = b.dense + 4 * i, CHECKPOINT
+        slope = c[0, lane] + (1 - 2 * x) * c[1, lane] + x * (2 - 3 * x) * c[2, lane]
+        probe.rates[i, 0] -= slope / h
+    _filter(b, h)
+
+    error = 0.0
+    for i in range(model.integrated):
+        b.tolerance[i, lane] = _tolerance(b, lane, i)
+        excess = abs(probe.rates[i, 0]) / b.tolerance[i, lane]
+        if excess < math.inf and abs(probe.rates[i, LANES - 1]) < math.inf:
+            error = max(error, excess)
+        elif not n <= i < n + model.switches:
+            return math.nan
+    return error

@@ -1,0 +1,193 @@
+"""The life of a run in its lane: its start, its restarts at discontinuities, and its end."""
+
+import math
+
+from epimedia.engine.block import DEEPEST, NEWBORN, Block, Outcome, Remark
+from epimedia.engine.kernel import dense, events, modes
+from epimedia.engine.kernel.field import load_probe, stage_rows
+from epimedia.engine.kernel.locate import just_after, sample
+from epimedia.engine.kernel.memory import floats_at, kernel, take_ticket
+
+RUNNING, STIFF = 0, 1  # the bit sets in Block.flags
+DONE, BLEW_UP, UNDEFINED, STALLED, CHATTERED, TOO_MANY_STEPS = map(int, Outcome)
+WENT_NEGATIVE, RESURFACED, EVENT_ALREADY_TRUE, WAS_STIFF = map(int, Remark)
+
+FIRST_PATIENCE = 1000
+MOST_STALLS = 200
+
+
+@kernel
+def retire(b: Block, lane: int, outcome: int, state: int) -> None:
+    """Record how a run ended, and give its lane the next one."""
+    _record(b, lane, outcome, state)
+    take_next(b, lane)
+
+
+@kernel
+def _record(b: Block, lane: int, outcome: int, state: int) -> None:
+    batch, run = b.batch, int(b.lanes.run[0, lane])
+    batch.outcome[run] = outcome | b.remarks[lane] << 8 | state << 16
+    if outcome != DONE:
+        batch.failed_at[run] = b.lanes.time[0, lane]
+        for row in range(b.model.states + b.model.flows):
+            for k in range(int(b.lanes.cursor[0, lane]), batch.outputs):
+                batch.series[(row * batch.runs + run) * batch.outputs + k] = math.nan
+    b.flags[RUNNING] &= ~(1 << lane)
+    b.flags[STIFF] &= ~(1 << lane)
+
+
+@kernel
+def take_next(b: Block, lane: int) -> None:
+    while not b.flags[RUNNING] >> lane & 1:
+        run = take_ticket(b.batch.next_run)
+        if run >= b.batch.runs:
+            return
+        _start(b, lane, run)
+
+
+@kernel
+def _start(b: Block, lane: int, run: int) -> None:
+    model, batch, lanes, probe = b.model, b.batch, b.lanes, b.probe
+    n, frame = model.states, probe.frame
+    for i in range(n):
+        probe.y[i] = batch.inputs[i]
+    for i in range(model.parameters):
+        frame.settings[i] = batch.inputs[n + i]
+    for column in range(batch.varied):
+        i, value = batch.varied_input[column], floats_at(batch.varied_address[column])[run]
+        if i < n:
+            probe.y[i] = value
+        else:
+            frame.settings[i - n] = value
+    events.compute_constants(b)
+
+    largest = 0.0
+    for i in range(n):
+        largest = max(largest, abs(probe.y[i, 0]))
+        b.y[i, lane] = b.sunk[i, lane] = 0.0
+    lanes.newborn_floor[0, lane] = max(NEWBORN * (largest if largest else 1.0), 2 * DEEPEST)
+    for i in range(model.integrated):
+        b.floor[i, lane] = lanes.newborn_floor[0, lane]
+    for q in range(model.flows):
+        b.carried[q, lane] = 0.0
+    for j in range(model.switches):
+        frame.modes[j] = frame.opposite[j] = frame.surface[j] = 0.0
+        b.speed[2 * j, lane] = b.speed[2 * j + 1, lane] = 0.0
+        probe.before[j] = math.nan
+    lanes.run[0, lane], lanes.patience[0, lane] = run, FIRST_PATIENCE
+    lanes.cursor[0, lane] = lanes.steps[0, lane] = lanes.strain[0, lane] = 0.0
+    lanes.stalls[0, lane], lanes.last_error[0, lane] = 0.0, 1e-4
+    b.remarks[lane] = 0
+    b.flags[RUNNING] |= 1 << lane
+
+    if model.events:
+        # Conditions are first read an instant before the start, so that "t >= 0" turns true.
+        modes.follow_jumps(b, -1e-300)
+        for event in range(model.events):
+            b.armed[event, lane] = 0.0
+        events.watch(b, lane)
+        for event in range(model.events):
+            b.remarks[lane] |= 0 if b.armed[event, lane] else EVENT_ALREADY_TRUE
+    modes.follow_jumps(b, 0.0)
+    _resume(b, lane, 0.0)
+
+    fastest = 1.0
+    for i in range(n):
+        if b.y[i, lane]:
+            fastest = max(fastest, abs(b.k[i, lane] / b.y[i, lane]))
+    lanes.step[0, lane] = max(0.01 / fastest, 1e-100)
+
+
+@kernel
+def _resume(b: Block, lane: int, time: float) -> None:
+    """Fire what events are due, and copy the probe back to its lane, ready for a step."""
+    model, probe, own = b.model, b.probe, b.frame
+    b.lanes.time[0, lane] = time
+    settled = True
+    if model.switches:
+        modes.stop_sliding(b, time)
+        settled = not model.events or events.fire(b, lane, time)
+        modes.start_sliding(b, lane, time)
+        modes.stop_sliding(b, time)
+    for i in range(model.settings):
+        own.settings[i, lane] = probe.frame.settings[i, 0]
+    for j in range(model.switches):
+        own.opposite[j, lane] = probe.frame.opposite[j, 0]
+        own.surface[j, lane] = probe.frame.surface[j, 0]
+        sliding = own.surface[j, lane] != 0
+        b.y[model.states + j, lane] = 0.0 if sliding else probe.rates[model.integrated + j, 0]
+    for i in range(stage_rows(model)):
+        b.k[i, lane] = probe.rates[i, 0]
+    undefined = -1
+    for i in range(model.states):
+        y, newborn = probe.y[i, 0], b.lanes.newborn_floor[0, lane]
+        if abs(y) < DEEPEST and b.sunk[i, lane] == 0 or y == 0:
+            b.floor[i, lane] = newborn
+        elif y != b.y[i, lane] and (b.y[i, lane] == 0 or abs(y) > newborn):
+            b.floor[i, lane] = DEEPEST
+        b.y[i, lane] = y
+        if undefined < 0 and not abs(y) + abs(b.k[i, lane]) < math.inf:
+            undefined = i
+    if undefined >= 0:
+        _record(b, lane, UNDEFINED, undefined)
+    elif not settled or b.lanes.stalls[0, lane] > MOST_STALLS:
+        _record(b, lane, CHATTERED, 0)
+
+
+@kernel
+def pass_switch(b: Block, lane: int, time: float, located: int) -> None:
+    """Cut the step short at `time`, where switch `located` was crossed."""
+    start, step, probe = b.lanes.time[0, lane], b.lanes.step[0, lane], b.probe
+    load_probe(b, lane)
+    sample(b, lane, just_after(time, step))
+    modes.mark_crossed(b, lane, located)
+    for i in range(b.model.states):
+        earlier = dense.change(b, i, lane, max(time * (1 - 2e-15) - start, 0.0) / step)
+        # A state that the switch caught running out is exactly 0, not just past it.
+        ran_out = b.y[i, lane] + earlier > 0 >= probe.y[i, 0]
+        y = b.y[i, lane] + dense.change(b, i, lane, (time - start) / step)
+        probe.y[i] = 0.0 if ran_out or -b.tolerance[i, lane] < y < 0 else y
+    modes.cross(b, time, located)
+    stalled = time - start <= 1e-11 * time + 1e-15 * step
+    b.lanes.stalls[0, lane] = b.lanes.stalls[0, lane] + 1 if stalled else 0.0
+    b.lanes.step[0, lane] = min(step, max(0.5 * step, 8 * (time - start)), max(1e3 * time, 1e-9))
+    _resume(b, lane, time)
+    take_next(b, lane)
+
+
+@kernel
+def force_step(b: Block, lane: int) -> None:
+    """The step has shrunk to nothing. Take a tiny Euler step if that is harmless, or give up.
+
+    That gets past a branch that is undefined beyond its switch, and a state that dies out in
+    finite time. It does not get past a pole.
+    """
+    model, probe, time = b.model, b.probe, b.lanes.time[0, lane]
+    step, population = 1e-13 * time + 1e-200, b.lanes.newborn_floor[0, lane] / NEWBORN
+    worst = largest = 0
+    excess = 0.0
+    load_probe(b, lane)
+    for i in range(model.states):
+        y, move = b.y[i, lane], step * b.k[i, lane]
+        probe.y[i] = 0.0 if y > 0 > y + move else y + move
+        share = abs(move) / (b.batch.rtol * (abs(y) + 1e-3 * population))
+        if share > excess:
+            worst, excess = i, share
+        if abs(y) > abs(b.y[largest, lane]):
+            largest = i
+    b.lanes.stalls[0, lane] += 2
+    if abs(b.y[largest, lane]) > 1e80 * population:
+        retire(b, lane, BLEW_UP, largest)
+    elif excess > 1 or b.lanes.stalls[0, lane] > MOST_STALLS:
+        growing = b.y[worst, lane] * b.k[worst, lane] > 0
+        huge = growing and abs(b.y[worst, lane]) > 100 * population
+        retire(b, lane, BLEW_UP if huge else STALLED, worst)
+    else:
+        for j in range(model.switches):
+            probe.before[j] = b.k[model.integrated + j, lane]
+            if probe.frame.surface[j, 0] == 0:
+                probe.frame.opposite[j] = probe.frame.modes[j]
+        modes.follow_jumps(b, time + step)
+        b.lanes.step[0, lane] = 1e3 * step
+        _resume(b, lane, time + step)
+        take_next(b, lane)

@@ -1,0 +1,32 @@
+"""How much error a step may make.
+
+The tolerance is relative for every state, however small, which is what keeps troughs accurate.
+Where a state is the small difference of large ones, rounding alone breaks that, and a step is
+excused the error that rounding explains.
+"""
+
+from epimedia.engine.block import Block
+from epimedia.engine.kernel.lanes import Lanes, larger
+from epimedia.engine.kernel.memory import kernel
+
+# Guards only need their shape resolved: crossings are located on their exact values.
+GUARD_RTOL = 1e-5
+# Rounding noise is measured by moving the states this much, about 500 units in the last place.
+NUDGE = 1e-13
+NOISE_SHARE = 0.05
+# Near a pole the same measure is huge. No excuse exceeds this multiple of the newborn floor.
+LARGEST_EXCUSE = 1e18
+
+
+@kernel
+def allowed_error(b: Block, i: int, size: Lanes) -> Lanes:
+    """The tolerance of row `i` for a step that ends at `size`."""
+    is_guard = b.model.states <= i < b.model.states + b.model.switches
+    rtol = GUARD_RTOL if is_guard else b.batch.rtol
+    return rtol * (larger(abs(b.y[i]), abs(size)) + b.floor[i])
+
+
+@kernel
+def nudge(i: int) -> float:
+    """A factor near 1 for state `i`, irregular so that the states' effects do not cancel."""
+    return 1.0 + NUDGE * (0.5 + (i * 633 % 1024) / 1024) * (1 - 2 * (i & 1))

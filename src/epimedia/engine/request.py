@@ -1,0 +1,106 @@
+"""Checking what a simulation is asked for: its times, its batch and its size."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sympy import Symbol
+
+from epimedia.engine.solve import Array
+from epimedia.errors import InputError, suggest
+from epimedia.model import limits
+from epimedia.model.model import Model
+
+DEFAULT_RTOL = 1e-9
+_RTOLS = (1e-14, 1e-2)
+
+
+def time_grid(until: float, step: float | None) -> Array:
+    """0, step, 2 step, ... and `until` itself. By default, a round step that gives 100 or more."""
+    until = positive("until", until)
+    if step is None:
+        step = float(f"1e{math.floor(math.log10(until)) - 2}")
+        step = 1.0 if 100 <= until <= 10_000 else step
+    step = positive("step", step)
+    _check_time_count(until / step)
+    # Working from the decimal gives 0.3, not 0.30000000000000004.
+    top, bottom = Fraction(repr(step)).as_integer_ratio()
+    counts = np.arange(max(1, math.ceil(until / step - 1e-9)), dtype=float)
+    grid = counts * top / bottom if max(top, bottom) < 2**53 else counts * step
+    return np.append(grid, until)
+
+
+def positive(name: str, value: Any) -> float:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive number, not {value!r}")
+    return float(value)
+
+
+def checked_times(given: ArrayLike) -> Array:
+    if isinstance(given, range):
+        _check_time_count(len(given))
+    times = _numbers("times", given)
+    if times.ndim != 1 or not times.size:
+        raise InputError("times must be a list of numbers, such as numpy.arange(366)")
+    _check_time_count(times.size)
+    if not np.isfinite(times).all() or times[0] < 0 or (np.diff(times) < 0).any():
+        raise InputError("times must be finite and in order, from 0 on: every run starts at time 0")
+    return times.copy()
+
+
+def checked_batch(model: Model, given: Mapping[str, ArrayLike]) -> dict[Symbol, Array]:
+    """One array of equal length for each parameter or initial value that varies."""
+    if not hasattr(given, "items"):
+        raise InputError('parameters must map names to values, such as {"beta": [0.2, 0.3]}')
+    known = [*model.parameters, *model.states]
+    columns = {}
+    for name, values in given.items():
+        if name not in known:
+            hint = suggest(str(name), known)
+            raise InputError(f"unknown parameter or state '{name}' in parameters\n{hint}")
+        columns[name] = _numbers(f"the values of '{name}'", values)
+        if columns[name].ndim > 1 or not columns[name].size:
+            raise InputError(f"'{name}' needs one number, or a flat list with one for each run")
+    lengths = {name: len(column) for name, column in columns.items() if column.ndim}
+    if len(set(lengths.values())) > 1:
+        found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+        raise InputError(f"parameters must all have one value for each run, but {found}")
+    shape = (max(lengths.values(), default=1),)
+    return {Symbol(name): np.broadcast_to(column, shape) for name, column in columns.items()}
+
+
+def check_size(runs: int, times: int, series: int) -> None:
+    if runs * times * series > limits.OUTPUT_VALUES:
+        raise InputError(
+            f"{runs:,} runs by {times:,} times by {series} series is past the limit of "
+            f"{limits.OUTPUT_VALUES:,} values\nAsk for fewer times, or split the batch."
+        )
+
+
+def check_options(rtol: float, workers: int | None) -> None:
+    if not _RTOLS[0] <= positive("rtol", rtol) <= _RTOLS[1]:
+        raise InputError(f"rtol must lie between {_RTOLS[0]:g} and {_RTOLS[1]:g}, not {rtol:g}")
+    if workers is not None and (not isinstance(workers, numbers.Integral) or workers < 1):
+        raise InputError(f"workers must be a whole number, 1 or more, not {workers!r}")
+
+
+def _check_time_count(count: float) -> None:
+    if count > limits.OUTPUT_TIMES:
+        raise InputError(
+            f"{count:.3g} output times is past the limit of {limits.OUTPUT_TIMES:,}\n"
+            "Use a larger step or a shorter horizon."
+        )
+
+
+def _numbers(what: str, given: ArrayLike) -> Array:
+    try:
+        array = np.asarray(given)
+        if array.dtype.kind in "biufO":
+            return array.astype(float, copy=False)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{what} must be numbers")

@@ -1,0 +1,139 @@
+"""A model's runs, with what went wrong in them put into words."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sympy import Symbol
+
+from epimedia.engine.block import DEEPEST, MOST_STEPS, Outcome, Remark
+from epimedia.engine.solve import Array, Solution, solve
+from epimedia.model.evaluate import Evaluator
+from epimedia.model.model import Model, setting_of, system_of
+from epimedia.model.values import ROUNDING
+
+_FAILURES = {
+    Outcome.BLEW_UP: "the solution blows up at t = {time}: '{state}' grows without bound",
+    Outcome.UNDEFINED: (
+        "'{state}' or its rate is undefined at t = {time} "
+        "(a division by zero, or the log or root of a negative number)"
+    ),
+    Outcome.STALLED: (
+        "the solution cannot be continued past t = {time}, "
+        "where the rate of '{state}' blows up or becomes undefined"
+    ),
+    Outcome.CHATTERED: "switches or events set each other off without end at t = {time}",
+    Outcome.TOO_MANY_STEPS: (
+        f"the solver gave up at t = {{time}}, past its limit of {MOST_STEPS:,} steps"
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a run stopped. Its outputs from `time` on are NaN."""
+
+    run: int
+    time: float
+    state: str | None
+    message: str
+
+
+@dataclass(frozen=True)
+class Simulation:
+    solution: Solution
+    names: tuple[str, ...]
+    failures: tuple[Failure, ...]
+    warnings: tuple[str, ...]
+
+
+def run(
+    model: Model,
+    times: Array,
+    rtol: float,
+    varied: Mapping[Symbol, Array] | None = None,
+    *,
+    flows: bool = False,
+    workers: int | None = None,
+    trace: bool = False,
+) -> Simulation:
+    system, at_start = system_of(model), setting_of(model).evaluator(varied)
+    values, refused = _start_values(model, at_start)
+    solution = solve(system, values, times, rtol, flows=flows, workers=workers, trace=trace)
+    names = (*model.states, *(flow.name for flow in system.flows if flows))
+    failures = tuple(
+        refused.get(index) or _failure(solution, index, names)
+        for index in map(int, solution.failed())
+    )
+    warnings = (*_negative_flows(model, at_start), *_remarks(model, solution, times))
+    return Simulation(solution, names, failures, warnings)
+
+
+def _start_values(model: Model, value: Evaluator) -> tuple[dict[Symbol, Any], dict[int, Failure]]:
+    """The inputs of each run. One that cannot start gets a NaN state, and its reason."""
+    system, setting = system_of(model), setting_of(model)
+    values = {symbol: value(symbol) for symbol in setting.starts}
+    refused: dict[int, Failure] = {}
+    rounding = ROUNDING * sum(abs(values[state]) for state in system.states)
+    for symbol, start in values.items():
+        bad, problem = ~np.isfinite(start), "is not a finite number"
+        if symbol in system.states and not bad.any():
+            low, high = map(value, setting.ranges[symbol])
+            bad = (start < low - rounding) | (start > high + rounding)
+            problem = "starts negative, or outside its range"
+            values[symbol] = np.clip(start, low, high)
+        for index in map(int, np.flatnonzero(bad)):
+            state = symbol.name if symbol in system.states else None
+            refused.setdefault(index, Failure(index, 0.0, state, f"'{symbol}' {problem}"))
+    if refused:
+        runs = max(np.size(start) for start in values.values())
+        spoiled = np.array(np.broadcast_to(values[system.states[0]], (runs,)))
+        spoiled[list(refused)] = np.nan
+        values[system.states[0]] = spoiled
+    return values, refused
+
+
+def _failure(solution: Solution, index: int, names: tuple[str, ...]) -> Failure:
+    outcome, state = solution.outcome(index)
+    time, template = float(solution.failed_at[index]), _FAILURES[outcome]
+    message = template.format(time=f"{time:.6g}", state=names[state])
+    return Failure(index, time, names[state] if "{state}" in template else None, message)
+
+
+def _negative_flows(model: Model, value: Evaluator) -> Iterator[str]:
+    for flow in system_of(model).flows:
+        rate = value(flow.rate)
+        if (rate < 0).any():
+            yield negative_flow_warning(flow.name, float(np.nanmin(rate)), 0.0)
+
+
+def negative_flow_warning(name: str, rate: float, time: float) -> str:
+    return f"flow '{name}' is negative ({rate:.5g} at t = {time:.4g}), so it runs backwards"
+
+
+def _remarks(model: Model, solution: Solution, times: Array) -> Iterator[str]:
+    setting, is_batch = setting_of(model), solution.series.shape[1] > 1
+
+    def where(runs: Any) -> str:
+        return f" (in run {runs[0]})" if is_batch else ""
+
+    suspects = solution.remarked(Remark.WENT_NEGATIVE)
+    for row, state in enumerate(system_of(model).states if suspects.size else ()):
+        if setting.evaluator()(setting.ranges[state][0]) < 0:
+            continue
+        for index in suspects:
+            if (below := solution.series[row, index] < 0).any():
+                when = f"{times[below.argmax()]:.6g}"
+                yield f"the equations drive '{state}' below 0 by t = {when}{where([index])}"
+                break
+    if (runs := solution.remarked(Remark.RESURFACED)).size:
+        yield (
+            f"a state fell below {DEEPEST:g} and grew again{where(runs)}; "
+            "the time of its return is too early, by an unknown amount"
+        )
+    if (runs := solution.remarked(Remark.EVENT_ALREADY_TRUE)).size:
+        yield (
+            f"an event's test already holds at the start{where(runs)}; "
+            "the event fires only once the test has been false and turns true"
+        )

@@ -1,0 +1,113 @@
+"""Solving a batch of runs on threads."""
+
+import os
+import threading
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sympy import Symbol
+
+from epimedia.engine.block import LANES, SPAN, Batch, Outcome, Remark, new_block
+from epimedia.engine.cache import advance_function
+from epimedia.engine.compiler.program import Program, compile_system
+from epimedia.engine.records import Packed
+from epimedia.model.system import System
+
+Array = NDArray[np.float64]
+
+# The kernel returns after this many steps of one state, some milliseconds, so Ctrl-C is heard.
+_SLICE = 200_000
+_TRACED_STEPS = 200_000
+
+
+@dataclass(frozen=True)
+class Solution:
+    series: Array  # (state or flow, run, time); NaN from a failure on
+    _records: NDArray[np.int64]
+    failed_at: Array
+    step_ends: Array | None  # if they were asked for, and not too many
+
+    def failed(self) -> NDArray[np.intp]:
+        return np.flatnonzero(self._records & 0xFF)
+
+    def outcome(self, run: int) -> tuple[Outcome, int]:
+        """How a run ended, and the index of the state at fault."""
+        return Outcome(self._records[run] & 0xFF), int(self._records[run] >> 16)
+
+    def remarked(self, remark: Remark) -> NDArray[np.intp]:
+        return np.flatnonzero(self._records & (remark << 8))
+
+
+def solve(
+    system: System,
+    values: Mapping[Symbol, Any],
+    times: Array,
+    rtol: float,
+    *,
+    flows: bool = False,
+    workers: int | None = None,
+    trace: bool = False,
+) -> Solution:
+    """Run from time 0. Each parameter and initial state is a number, or has one value per run.
+
+    `times` must be finite, not negative and in order.
+    """
+    program = compile_system(system, flows)
+    inputs = [np.asarray(values[x], dtype=float) for x in (*system.states, *system.parameters)]
+    varied = {index: np.ascontiguousarray(x) for index, x in enumerate(inputs) if x.ndim}
+    (runs,) = {len(column) for column in varied.values()} or {1}
+    capacity = _TRACED_STEPS if trace and runs == 1 else 0
+    batch = Batch(
+        runs=runs,
+        next_run=np.zeros(1, np.int64),
+        inputs=np.array([0.0 if x.ndim else x for x in inputs]),
+        varied=len(varied),
+        varied_input=np.array(list(varied), np.int64),
+        varied_address=np.array([column.ctypes.data for column in varied.values()], np.int64),
+        outputs=len(times),
+        times=np.concatenate([times, np.full(SPAN, np.inf)]),
+        rtol=rtol,
+        series=np.empty((program.model.states + program.model.flows, runs, len(times))),
+        outcome=np.zeros(runs, np.int64),
+        failed_at=np.zeros(runs),
+        trace_capacity=capacity,
+        trace=np.zeros(capacity + 1),
+    )
+    _work(program, batch, min(workers or _processors(), -(-runs // (2 * LANES))))
+    steps = int(batch.trace[0])
+    step_ends = batch.trace[1 : steps + 1] if steps < capacity else None
+    return Solution(batch.series, batch.outcome, batch.failed_at, step_ends)
+
+
+def _work(program: Program, batch: Batch, threads: int) -> None:
+    advance, stop = advance_function(), threading.Event()
+    budget = max(1, _SLICE // program.model.integrated)
+
+    def work() -> None:
+        block = Packed(new_block(program.model, batch))
+        while not stop.is_set() and advance(block.address, budget):
+            pass
+
+    if threads <= 1:
+        work()
+        return
+    with ThreadPoolExecutor(threads - 1) as pool:
+        try:
+            helpers = [pool.submit(work) for _ in range(threads - 1)]
+            work()
+            while wait(helpers, timeout=0.1).not_done:
+                pass
+        finally:
+            stop.set()
+    for helper in helpers:
+        helper.result()
+
+
+def _processors() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
