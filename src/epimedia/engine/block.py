@@ -132,8 +132,8 @@ class Progress:
     time: Rows
     step: Rows
     end: Rows  # where the step being taken ends: sooner than time + step at a switch
-    error: Rows  # of that step, as a multiple of the tolerance
-    last_error: Rows
+    error: Rows  # of that step over its tolerance, as a mean square
+    last_error: Rows  # as the controller saw it
     newborn_floor: Rows
     steps: Rows
     strain: Rows  # steps in a row for which the other method looked better

@@ -11,6 +11,7 @@ import numba
 from epimedia.engine.block import ENTRY
 from epimedia.engine.compiler.machine import assemble, target_machine
 from epimedia.engine.kernel.driver import advance
+from epimedia.engine.kernel.memory import OUT_OF_LINE
 
 _C_LIBRARY = ("sqrt", "fmod")
 
@@ -23,6 +24,8 @@ def object_code() -> bytes:
             value.name = ENTRY
         elif not value.is_declaration:
             value.linkage = llvm.Linkage.internal
+            if value.is_function and OUT_OF_LINE in value.name:
+                value.add_function_attribute("noinline")
 
     # The vectors are explicit, and the remaining loops too short to gain from more.
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)

@@ -12,7 +12,9 @@ from epimedia.engine.kernel.tolerance import (
     NOISE_SHARE,
     NUDGE,
     allowed_error,
+    mean_square,
     nudge,
+    squared_excess,
 )
 
 A21 = 1 / 5
@@ -28,8 +30,8 @@ D6, D7 = -1453857185 / 822651844, 69997945 / 29380423
 
 
 @kernel
-def attempt(b: Block, explicit: Lanes) -> Lanes:
-    """Try a step in every lane. Returns the lanes where stability, not accuracy, limits it."""
+def attempt(b: Block, explicit: Lanes) -> None:
+    """Try a step in every lane, leaving its end, its dense output and its error in the block."""
     n, rows = b.model.states, stage_rows(b.model)
     frame, y, z = b.frame, b.y, b.y_stage
     t, h = b.lanes.time[0], b.lanes.step[0]
@@ -37,7 +39,7 @@ def attempt(b: Block, explicit: Lanes) -> Lanes:
     k5, k6, k7 = b.k + 4 * rows, b.k + 5 * rows, b.k + 6 * rows
 
     for i in range(n):
-        z[i] = y[i] + h * (A21 * k1[i])
+        z[i] = y[i] + h * A21 * k1[i]
     evaluate(frame, t + h * (1 / 5), z, k2)
     for i in range(n):
         z[i] = y[i] + h * (A31 * k1[i] + A32 * k2[i])
@@ -57,46 +59,53 @@ def attempt(b: Block, explicit: Lanes) -> Lanes:
         b.y_new[i] = y[i] + change
     evaluate(frame, t + h, b.y_new, k7)
 
-    error = rate_gap = state_gap = undefined = spread(0.0)
+    squares = spread(0.0)
     for i in range(b.model.integrated):
         s1, s3, s4, s5, s6, s7 = k1[i], k3[i], k4[i], k5[i], k6[i], k7[i]
-        change, y_new = b.dense[4 * i], b.y_new[i]
-        estimate = abs(h * (E1 * s1 + E3 * s3 + E4 * s4 + E5 * s5 + E6 * s6 + E7 * s7))
-        tolerance = allowed_error(b, i, y_new)
-        weight = 1.0 / tolerance
-        error = larger(estimate * weight, error)
-        if i < n:
-            rate_gap = larger(abs(s7 - s6) * weight, rate_gap)
-            state_gap = larger(abs(y_new - z[i]) * weight, state_gap)
-        # A guard may be undefined in a branch that is not taken; a state or a flow may not.
-        if not n <= i < n + b.model.switches:
-            undefined += 0.0 * (estimate + tolerance)
+        estimate = h * (E1 * s1 + E3 * s3 + E4 * s4 + E5 * s5 + E6 * s6 + E7 * s7)
+        tolerance = allowed_error(b, i, b.y_new[i])
+        squares += squared_excess(b, i, estimate / tolerance)
         b.estimate[i], b.tolerance[i] = estimate, tolerance
+        change = b.dense[4 * i]
         lead = h * s1 - change
         b.dense[4 * i + 1] = lead
         b.dense[4 * i + 2] = change - h * s7 - lead
         b.dense[4 * i + 3] = h * (D1 * s1 + D3 * s3 + D4 * s4 + D5 * s5 + D6 * s6 + D7 * s7)
 
-    b.lanes.error[0] = error + undefined
+    b.lanes.error[0] = mean_square(b, squares)
     refused = explicit & (b.lanes.error[0] > 1.0)
     if bits(refused):
         _excuse_rounding(b, refused)
-    # The two gaps are taken at one time, so their ratio estimates the fastest rate of decay.
-    return h * rate_gap > state_gap
+
+
+@kernel
+def strained(b: Block) -> Lanes:
+    """The lanes where stability, not accuracy, limited the step just tried.
+
+    The last two stages are taken at one time, so they show the fastest rate of decay.
+    """
+    k6, k7 = b.k + 5 * stage_rows(b.model), b.k + 6 * stage_rows(b.model)
+    rate_gap = state_gap = spread(0.0)
+    for i in range(b.model.states):
+        weight = 1.0 / b.tolerance[i]
+        rate_gap = larger(abs(k7[i] - k6[i]) * weight, rate_gap)
+        state_gap = larger(abs(b.y_new[i] - b.y_stage[i]) * weight, state_gap)
+    return b.lanes.step[0] * rate_gap > state_gap
 
 
 @kernel
 def _excuse_rounding(b: Block, refused: Lanes) -> None:
     n, h = b.model.states, b.lanes.step[0]
-    nudged = b.k + stage_rows(b.model)
+    # The second and third stages are spent, and lend their rows.
+    nudged, rates = b.k + stage_rows(b.model), b.k + 2 * stage_rows(b.model)
     for i in range(n):
-        b.y_stage[i] = b.y[i] * nudge(i)
-    evaluate(b.frame, b.lanes.time[0] * (1.0 + NUDGE), b.y_stage, nudged)
-    error = spread(0.0)
+        nudged[i] = b.y[i] * nudge(i)
+    evaluate(b.frame, b.lanes.time[0] * (1.0 + NUDGE), nudged, rates)
+    squares = spread(0.0)
     for i in range(b.model.integrated):
-        noise = larger(NOISE_SHARE * h * abs(nudged[i] - b.k[i]), 0.0)
+        noise = larger(NOISE_SHARE * h * abs(rates[i] - b.k[i]), 0.0)
         if i < n:
             noise = smaller(noise, LARGEST_EXCUSE * b.lanes.newborn_floor[0])
         b.tolerance[i] += where(refused, noise, 0.0)
-        error = larger(b.estimate[i] / b.tolerance[i], error)
-    b.lanes.error[0] = where(refused, error, b.lanes.error[0])
+        squares += squared_excess(b, i, b.estimate[i] / b.tolerance[i])
+    b.lanes.error[0] = where(refused, mean_square(b, squares), b.lanes.error[0])

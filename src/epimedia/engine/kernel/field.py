@@ -3,7 +3,7 @@
 from epimedia.engine.block import LANES, Block, Frame, Model
 from epimedia.engine.kernel import linear
 from epimedia.engine.kernel.lanes import Lanes, bits, larger, pick, smaller, spread, where
-from epimedia.engine.kernel.memory import call_model, kernel
+from epimedia.engine.kernel.memory import call_model, kernel, seldom
 from epimedia.engine.records import Rows
 
 
@@ -38,7 +38,7 @@ def load_probe(b: Block, lane: int) -> None:
         b.probe.y[i] = b.y[i, lane]
 
 
-@kernel
+@seldom
 def _slide(frame: Frame, y: Rows, out: Rows) -> None:
     """Blend in the field across each surface, with the weights that keep the motion on all."""
     model, rows = frame.model, stage_rows(frame.model)

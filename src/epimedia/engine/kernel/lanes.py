@@ -79,12 +79,9 @@ def _keeping(relation: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(relation, a, b), a, b)
 
 
-def _llvm(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, x: Any) -> Any:
-        kind, full_name = ir.FunctionType(x.type, [x.type]), f"llvm.{name}.v{x.type.count}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), [x])
-
-    return emit
+def _magnitude(builder: Any, x: Any) -> Any:
+    kind, name = ir.FunctionType(x.type, [x.type]), f"llvm.fabs.v{x.type.count}f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [x])
 
 
 def where(mask: Lanes, yes: Lanes, no: Lanes) -> Lanes:
@@ -99,10 +96,6 @@ def smaller(a: Lanes, b: Lanes) -> Lanes:
     """The smaller; `b` if either is NaN."""
 
 
-def sqrt(x: Lanes) -> Lanes:
-    """The square root."""
-
-
 for _name in ("add", "sub", "mul", "truediv"):
     for _prefix in ("", "i"):
         _define(getattr(operator, _prefix + _name), 2, _arithmetic(f"f{_name[-3:]}"))
@@ -112,8 +105,7 @@ _define(operator.and_, 2, ir.IRBuilder.and_, gives_mask=True)
 _define(operator.or_, 2, ir.IRBuilder.or_, gives_mask=True)
 _define(operator.invert, 1, ir.IRBuilder.not_, gives_mask=True)
 _define(operator.neg, 1, ir.IRBuilder.fneg)
-_define(abs, 1, _llvm("fabs"))
-_define(sqrt, 1, _llvm("sqrt"))
+_define(abs, 1, _magnitude)
 _define(larger, 2, _keeping(">"))
 _define(smaller, 2, _keeping("<"))
 _define(where, 3, ir.IRBuilder.select)
@@ -134,6 +126,18 @@ def lane_numbers(typing: Any) -> Any:
     """0, 1, 2, ... across the lanes."""
     kind = Vector(LANES)
     return kind(), lambda *_: kind.llvm([float(lane) for lane in range(LANES)])
+
+
+@intrinsic
+def rough_log2(typing: Any, x: Any) -> Any:
+    """log2 of a positive vector to within 0.09, read off its bits."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        as_integers = builder.bitcast(values[0], ir.VectorType(_I64, x.width))
+        scaled = builder.fmul(builder.sitofp(as_integers, x.llvm), x.llvm([2.0**-52] * x.width))
+        return builder.fsub(scaled, x.llvm([1023.0] * x.width))
+
+    return x(x), lower
 
 
 @intrinsic

@@ -29,12 +29,19 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 _ROW = Vector(LANES)
 _SPAN = Vector(SPAN)
+OUT_OF_LINE = "_seldom"  # marks a name for `build`
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that only other kernel functions call."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(error_model="numpy", _nrt=False, **options)(function)
+
+
+def seldom(function: _Function) -> _Function:
+    """Like `kernel`, but kept out of line, so that the common path around it stays short."""
+    function.__qualname__ += OUT_OF_LINE
+    return kernel(function)
 
 
 class _Rows(types.Type):
@@ -169,6 +176,20 @@ def take_ticket(typing: Any, counter: Any) -> Any:
         return builder.atomic_rmw("add", values[0], _I64(1), "monotonic")
 
     return types.int64(counter), lower
+
+
+@intrinsic
+def prefetch(typing: Any, floats: Any, index: Any) -> Any:
+    """Ask for the cache line of a number that will soon be written. Any address is harmless."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        place = builder.gep(values[0], [values[1]])
+        kind = ir.FunctionType(ir.VoidType(), [place.type, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [place, _I32(1), _I32(3), _I32(1)])
+        return context.get_dummy_value()
+
+    return types.none(floats, types.int64), lower
 
 
 def _span_at(builder: Any, floats: Any, index: Any) -> Any:

@@ -1,9 +1,12 @@
 """Writing the output times that a step has passed."""
 
+import math
+
 from epimedia.engine.block import DEEPEST, SPAN, Block
 from epimedia.engine.kernel import dense
-from epimedia.engine.kernel.lanes import bits, first, larger, pick, where
-from epimedia.engine.kernel.memory import kernel, load_span, store_span
+from epimedia.engine.kernel.lanes import bits, first, larger, pick
+from epimedia.engine.kernel.memory import kernel, load_span, prefetch, seldom, store_span
+from epimedia.engine.records import Floats
 
 # An output within rounding of a step's end is left to the next step, so at an event it shows the
 # state after the event, whichever way the rounding fell.
@@ -15,28 +18,51 @@ def write_states(b: Block, lane: int, end: float) -> int:
     """Write the states at each output before `end`, SPAN at a time. Returns the next output."""
     batch, cursor = b.batch, int(b.lanes.cursor[0, lane])
     start, per_step = b.lanes.time[0, lane], 1.0 / b.lanes.step[0, lane]
-    origin, stride = int(b.lanes.run[0, lane]) * batch.outputs, batch.runs * batch.outputs
-    end *= SHORT_OF_END
-    while batch.times[cursor] < end:
+    series, stride = _series(b, lane, 0), batch.runs * batch.outputs
+    count = SPAN
+    while count == SPAN:
         times = load_span(batch.times, cursor)
         theta = larger((times - start) * per_step, 0.0)
-        count = first(~bits(times < end))
+        count = first(~bits(times < end * SHORT_OF_END))
         # What is stored past `count` is overwritten later, but must not spill into the next run.
-        fits = cursor + SPAN <= batch.outputs
-        for i in range(b.model.states):
-            value = b.y[i, lane] + dense.change(b, i, lane, theta)
-            value = where((value < DEEPEST) & (value > -b.tolerance[i, lane]), 0.0, value)
-            at = origin + i * stride + cursor
-            if fits:
-                store_span(batch.series, at, value)
+        place, room = series + cursor, batch.outputs - cursor
+        for i in range(b.model.states if count else 0):
+            values = b.y[i, lane] + dense.change(b, i, lane, theta)
+            if room >= SPAN:
+                store_span(place, 0, values)
+                prefetch(place, 3 * SPAN)
             else:
-                for s in range(count):
-                    batch.series[at + s] = pick(value, s)
+                for s in range(room):
+                    place[s] = pick(values, s)
+            place = place + stride
         cursor += count
     return cursor
 
 
+@seldom
+def zero_the_negligible(b: Block, lane: int, stop: int) -> None:
+    """Among the outputs just written, what is negative only by the solver's error is 0."""
+    for i in range(b.model.states):
+        series = _series(b, lane, i)
+        for k in range(int(b.lanes.cursor[0, lane]), stop):
+            if -b.tolerance[i, lane] < series[k] < DEEPEST:
+                series[k] = 0.0
+
+
 @kernel
+def write_undefined(b: Block, lane: int) -> None:
+    """Fill the rest of a failed run with NaN."""
+    for row in range(b.model.states + b.model.flows):
+        for k in range(int(b.lanes.cursor[0, lane]), b.batch.outputs):
+            _series(b, lane, row)[k] = math.nan
+
+
+@kernel
+def _series(b: Block, lane: int, row: int) -> Floats:
+    return b.batch.series + (row * b.batch.runs + int(b.lanes.run[0, lane])) * b.batch.outputs
+
+
+@seldom
 def write_flows(b: Block, lane: int, end: float, stop: int) -> None:
     """Write each flow's total since the previous output, for the outputs before `stop`.
 
@@ -46,12 +72,12 @@ def write_flows(b: Block, lane: int, end: float, stop: int) -> None:
     start, step = b.lanes.time[0, lane], b.lanes.step[0, lane]
     for q in range(model.flows):
         row = model.states + model.switches + q
-        origin = ((model.states + q) * batch.runs + int(b.lanes.run[0, lane])) * batch.outputs
+        series = _series(b, lane, model.states + q)
         carried, counted = b.carried[q, lane], 0.0
         for k in range(int(b.lanes.cursor[0, lane]), stop):
             so_far = dense.change(b, row, lane, max((batch.times[k] - start) / step, 0.0))
             total = carried + (so_far - counted)
             is_nothing = k == 0 or -b.tolerance[row, lane] < total < DEEPEST
-            batch.series[origin + k] = 0.0 if is_nothing else total
+            series[k] = 0.0 if is_nothing else total
             carried, counted = 0.0, so_far
         b.carried[q, lane] = carried + (dense.change(b, row, lane, (end - start) / step) - counted)

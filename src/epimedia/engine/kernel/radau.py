@@ -12,13 +12,15 @@ from epimedia.engine.block import LANES, Block
 from epimedia.engine.kernel import dense, linear
 from epimedia.engine.kernel.field import evaluate, load_probe, stage_rows
 from epimedia.engine.kernel.lanes import lane_numbers, pick, spread
-from epimedia.engine.kernel.memory import kernel
+from epimedia.engine.kernel.memory import kernel, seldom
 from epimedia.engine.kernel.tolerance import (
     LARGEST_EXCUSE,
     NOISE_SHARE,
     NUDGE,
     allowed_error,
+    mean_square,
     nudge,
+    squared_excess,
 )
 
 NODES = np.array([(4 - math.sqrt(6)) / 10, (4 + math.sqrt(6)) / 10, 1.0])
@@ -34,10 +36,10 @@ JOIN = np.ascontiguousarray(_VECTORS[:, _KEPT] * [1, 2])
 
 CHECKPOINT = 0.4
 MOST_ITERATIONS = 10
-NOT_CONVERGED = 100.0  # an error that makes the step shrink to about a third
+NOT_CONVERGED = 1e5  # an error that makes the step shrink to about a third
 
 
-@kernel
+@seldom
 def attempt(b: Block, lane: int) -> float:
     """Try a step in one lane. Returns the step times the fastest rate in the Jacobian."""
     n, h, work = b.model.states, b.lanes.step[0, lane], b.implicit
@@ -101,13 +103,12 @@ def _measure_noise(b: Block, lane: int) -> None:
         probe.y[i] = b.y[i, lane] * nudge(i)
     evaluate(probe.frame, spread(b.lanes.time[0, lane] * (1.0 + NUDGE)), probe.y, probe.rates)
     for i in range(b.model.integrated):
-        probe.rates[i, 0] -= b.k[i, lane]
-        b.implicit.noise[i] = h * abs(probe.rates[i, 0])
-    _filter(b, h)
-    largest = LARGEST_EXCUSE * b.lanes.newborn_floor[0, lane]
-    for i in range(b.model.integrated):
-        noise = min(largest, 4 * abs(probe.rates[i, 0])) if i < n else b.implicit.noise[i]
-        b.implicit.noise[i] = NOISE_SHARE * noise if noise > 0 else 0.0
+        noise = NOISE_SHARE * h * abs(probe.rates[i, 0] - b.k[i, lane])
+        if i < n:
+            # A state that relaxes fast forgets the noise as fast.
+            noise /= 1.0 + h * abs(b.implicit.jacobian[i * n + i]) / SHIFTS[0].real
+            noise = min(noise, LARGEST_EXCUSE * b.lanes.newborn_floor[0, lane])
+        b.implicit.noise[i] = noise if noise > 0 else 0.0
 
 
 @kernel
@@ -196,12 +197,10 @@ def _finish(b: Block, lane: int) -> float:
         probe.rates[i, 0] -= slope / h
     _filter(b, h)
 
-    error = 0.0
+    squares = spread(0.0)
     for i in range(model.integrated):
         b.tolerance[i, lane] = _tolerance(b, lane, i)
-        excess = abs(probe.rates[i, 0]) / b.tolerance[i, lane]
-        if excess < math.inf and abs(probe.rates[i, LANES - 1]) < math.inf:
-            error = max(error, excess)
-        elif not n <= i < n + model.switches:
-            return math.nan
-    return error
+        # Adding 0 times the rate at the end refuses a step that ends where it is undefined.
+        excess = probe.rates[i, 0] / b.tolerance[i, lane] + 0.0 * probe.rates[i, LANES - 1]
+        squares += squared_excess(b, i, spread(excess))
+    return pick(mean_square(b, squares), 0)

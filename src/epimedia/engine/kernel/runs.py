@@ -3,16 +3,16 @@
 import math
 
 from epimedia.engine.block import DEEPEST, NEWBORN, Block, Outcome, Remark
-from epimedia.engine.kernel import dense, events, modes
+from epimedia.engine.kernel import dense, events, modes, output
 from epimedia.engine.kernel.field import load_probe, stage_rows
 from epimedia.engine.kernel.locate import just_after, sample
-from epimedia.engine.kernel.memory import floats_at, kernel, take_ticket
+from epimedia.engine.kernel.memory import floats_at, kernel, seldom, take_ticket
 
 RUNNING, STIFF = 0, 1  # the bit sets in Block.flags
 DONE, BLEW_UP, UNDEFINED, STALLED, CHATTERED, TOO_MANY_STEPS = map(int, Outcome)
 WENT_NEGATIVE, RESURFACED, EVENT_ALREADY_TRUE, WAS_STIFF = map(int, Remark)
 
-FIRST_PATIENCE = 1000
+FIRST_PATIENCE = 250
 MOST_STALLS = 200
 
 
@@ -29,9 +29,7 @@ def _record(b: Block, lane: int, outcome: int, state: int) -> None:
     batch.outcome[run] = outcome | b.remarks[lane] << 8 | state << 16
     if outcome != DONE:
         batch.failed_at[run] = b.lanes.time[0, lane]
-        for row in range(b.model.states + b.model.flows):
-            for k in range(int(b.lanes.cursor[0, lane]), batch.outputs):
-                batch.series[(row * batch.runs + run) * batch.outputs + k] = math.nan
+        output.write_undefined(b, lane)
     b.flags[RUNNING] &= ~(1 << lane)
     b.flags[STIFF] &= ~(1 << lane)
 
@@ -45,7 +43,7 @@ def take_next(b: Block, lane: int) -> None:
         _start(b, lane, run)
 
 
-@kernel
+@seldom
 def _start(b: Block, lane: int, run: int) -> None:
     model, batch, lanes, probe = b.model, b.batch, b.lanes, b.probe
     n, frame = model.states, probe.frame
@@ -76,7 +74,7 @@ def _start(b: Block, lane: int, run: int) -> None:
         probe.before[j] = math.nan
     lanes.run[0, lane], lanes.patience[0, lane] = run, FIRST_PATIENCE
     lanes.cursor[0, lane] = lanes.steps[0, lane] = lanes.strain[0, lane] = 0.0
-    lanes.stalls[0, lane], lanes.last_error[0, lane] = 0.0, 1e-4
+    lanes.stalls[0, lane] = lanes.last_error[0, lane] = 0.0
     b.remarks[lane] = 0
     b.flags[RUNNING] |= 1 << lane
 
@@ -134,7 +132,7 @@ def _resume(b: Block, lane: int, time: float) -> None:
         _record(b, lane, CHATTERED, 0)
 
 
-@kernel
+@seldom
 def pass_switch(b: Block, lane: int, time: float, located: int) -> None:
     """Cut the step short at `time`, where switch `located` was crossed."""
     start, step, probe = b.lanes.time[0, lane], b.lanes.step[0, lane], b.probe
@@ -156,6 +154,15 @@ def pass_switch(b: Block, lane: int, time: float, located: int) -> None:
 
 
 @kernel
+def largest_state(b: Block, lane: int) -> int:
+    largest = 0
+    for i in range(b.model.states):
+        if abs(b.y[i, lane]) > abs(b.y[largest, lane]):
+            largest = i
+    return largest
+
+
+@seldom
 def force_step(b: Block, lane: int) -> None:
     """The step has shrunk to nothing. Take a tiny Euler step if that is harmless, or give up.
 
@@ -164,8 +171,7 @@ def force_step(b: Block, lane: int) -> None:
     """
     model, probe, time = b.model, b.probe, b.lanes.time[0, lane]
     step, population = 1e-13 * time + 1e-200, b.lanes.newborn_floor[0, lane] / NEWBORN
-    worst = largest = 0
-    excess = 0.0
+    worst, largest, excess = 0, largest_state(b, lane), 0.0
     load_probe(b, lane)
     for i in range(model.states):
         y, move = b.y[i, lane], step * b.k[i, lane]
@@ -173,8 +179,6 @@ def force_step(b: Block, lane: int) -> None:
         share = abs(move) / (b.batch.rtol * (abs(y) + 1e-3 * population))
         if share > excess:
             worst, excess = i, share
-        if abs(y) > abs(b.y[largest, lane]):
-            largest = i
     b.lanes.stalls[0, lane] += 2
     if abs(b.y[largest, lane]) > 1e80 * population:
         retire(b, lane, BLEW_UP, largest)

@@ -21,9 +21,25 @@ LARGEST_EXCUSE = 1e18
 @kernel
 def allowed_error(b: Block, i: int, size: Lanes) -> Lanes:
     """The tolerance of row `i` for a step that ends at `size`."""
-    is_guard = b.model.states <= i < b.model.states + b.model.switches
-    rtol = GUARD_RTOL if is_guard else b.batch.rtol
+    rtol = GUARD_RTOL if is_guard(b, i) else b.batch.rtol
     return rtol * (larger(abs(b.y[i]), abs(size)) + b.floor[i])
+
+
+@kernel
+def is_guard(b: Block, i: int) -> bool:
+    return b.model.states <= i < b.model.states + b.model.switches
+
+
+@kernel
+def squared_excess(b: Block, i: int, excess: Lanes) -> Lanes:
+    """A guard may be undefined, in a branch not taken. NaN in any other row refuses the step."""
+    return larger(excess * excess, 0.0) if is_guard(b, i) else excess * excess
+
+
+@kernel
+def mean_square(b: Block, squares: Lanes) -> Lanes:
+    """The usual mean over the states, except that many quiet ones cannot hide a busy one."""
+    return squares * (1.0 / min(b.model.states, 8))
 
 
 @kernel

@@ -1,0 +1,42 @@
+"""States that are very small, negative or very large."""
+
+from epimedia.engine.block import DEEPEST, Block
+from epimedia.engine.kernel.lanes import Lanes, bits, first, larger, smaller, spread, where
+from epimedia.engine.kernel.memory import kernel, seldom
+from epimedia.engine.kernel.runs import RESURFACED, WENT_NEGATIVE
+
+TINY = 1e-150
+HUGE = 1e200
+
+
+@kernel
+def delicate(b: Block) -> int:
+    """The lanes whose step involves such a state, or one that has just left 0."""
+    lowest, highest, floor = spread(1.0), spread(0.0), spread(0.0)
+    for i in range(b.model.states):
+        lowest = smaller(smaller(b.y[i], b.y_new[i]), lowest)
+        highest, floor = larger(b.y_new[i], highest), larger(b.floor[i], floor)
+    return bits((lowest < TINY) | (highest > HUGE) | (floor > DEEPEST))
+
+
+@seldom
+def tend(b: Block, moved: Lanes) -> int:
+    """Adjust and take note after a step. Returns the lanes that have grown past all bounds."""
+    negative = resurfaced = huge = 0
+    for i in range(b.model.states):
+        y, floor = b.y[i], b.floor[i]
+        # Holding a state just above 0, not at it, lets a wave come back and be noticed.
+        held = where(floor > DEEPEST, 0.0, 1e-20 * DEEPEST)
+        y = where(moved & (y < held) & (y > -b.tolerance[i]), held, y)
+        b.y[i] = y
+        b.floor[i] = where(moved & (abs(y) > b.lanes.newborn_floor[0]), DEEPEST, floor)
+        b.sunk[i] = where(moved & (abs(y) + floor < 2 * DEEPEST), 1.0, b.sunk[i])
+        negative, huge = negative | bits(y < 0), huge | bits(abs(y) > HUGE)
+        # A refill jumps over these sizes; only growth from the bottom passes through them.
+        resurfaced |= bits((b.sunk[i] > 0) & (y > 1e-200) & (y < TINY))
+    each = bits(moved) & (negative | resurfaced)
+    while each:
+        lane, each = first(each), each & (each - 1)
+        b.remarks[lane] |= WENT_NEGATIVE * (negative >> lane & 1)
+        b.remarks[lane] |= RESURFACED * (resurfaced >> lane & 1)
+    return huge & bits(moved)

@@ -1,0 +1,164 @@
+import math
+
+import numpy as np
+import pytest
+from helpers import equations, peak_error, reference, signed, sir, stacked
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.linalg import expm
+from scipy.special import gammaln, lambertw
+
+import epimedia as em
+from epimedia.engine.block import Remark
+from epimedia.engine.simulation import run
+
+
+def awareness_full(p):
+    def rates(t, y):
+        Sm, Su, Im, Iu, H, _, Me = y
+        L = p["beta_u"] * (Iu + p["delta_i"] * Im)
+        return [
+            -p["delta_s"] * Sm * L + p["beta_m"] * Su * Me - p["mu_s"] * Sm,
+            -Su * L - p["beta_m"] * Su * Me + p["mu_s"] * Sm,
+            p["delta_s"] * Sm * L + p["nu"] * Iu - (p["d0"] + p["alpha"] + p["mu_i"]) * Im,
+            Su * L + p["mu_i"] * Im - (p["d0"] + p["alpha"] + p["nu"]) * Iu,
+            p["alpha"] * (Iu + Im) - (p["d1"] + p["gamma"]) * H,
+            p["gamma"] * H,
+            p["rho_i"] * (Iu + Im) + p["rho_h"] * H - p["rho"] * Me,
+        ]
+
+    return rates
+
+
+@pytest.mark.parametrize("beta_u", [7e-8, 8.63e-8, 1.2e-7])
+def test_awareness_full_agrees_with_scipy(beta_u):
+    model, times = em.load("awareness-full").with_values(beta_u=beta_u), np.arange(731.0)
+    expected = reference(awareness_full(model.parameters), list(model.states.values()), times)
+    assert peak_error(stacked(em.simulate(model, times, rtol=1e-7)), expected) < 1e-6
+
+
+def test_error_falls_with_the_fifth_power_of_the_work():
+    model, times = equations({"x": 0.01}, x="x*(1 - x)"), np.linspace(0, 12, 500)
+    exact = 1 / (1 + 99 * np.exp(-times))
+    steps, errors = [], []
+    for rtol in (1e-8, 1e-13):
+        solution = run(model, times, rtol, trace=True).solution
+        steps.append(len(solution.step_ends))
+        errors.append(abs(solution.series[0, 0] - exact).mean())
+    assert 4.5 < math.log(errors[0] / errors[1]) / math.log(steps[1] / steps[0]) < 5.7
+
+
+@given(st.floats(1.2, 8), st.sampled_from([1, 1e3, 1e8]))
+def test_final_size_in_any_units(r0, population):
+    runs = em.simulate(sir(population).with_values(beta=0.1 * r0), [5000])
+    expected = -lambertw(-0.99 * r0 * math.exp(-r0)).real / r0
+    assert runs["S"][0] / population == pytest.approx(expected, rel=1e-7)
+
+
+@given(st.lists(st.floats(-3, 4), min_size=6, max_size=6))
+def test_linear_systems_of_any_stiffness_match_the_matrix_exponential(exponents):
+    pairs = [(0, 1), (1, 0), (1, 2), (2, 1), (2, 0), (0, 2)]
+    matrix = np.zeros((3, 3))
+    for (i, j), exponent in zip(pairs, exponents, strict=True):
+        matrix[j, i] += 10**exponent
+        matrix[i, i] -= 10**exponent
+    model = em.Model(
+        states={"x0": 1, "x1": 0, "x2": 0},
+        parameters={f"k{i}{j}": 10**e for (i, j), e in zip(pairs, exponents, strict=True)},
+        flows={f"f{i}{j}": f"x{i} -> x{j} : k{i}{j}*x{i}" for i, j in pairs},
+    )
+    times = [0.001, 0.1, 3, 100]
+    expected = np.array([expm(matrix * t)[:, 0] for t in times]).T
+    np.testing.assert_allclose(stacked(em.simulate(model, times)), expected, rtol=1e-6, atol=1e-12)
+
+
+class TestTroughs:
+    def test_the_next_wave_comes_on_time_after_a_trough_of_1e_minus_40(self):
+        def in_logarithms(t, y):
+            S, I = np.exp(y)
+            return [1e-4 / S - 1e-4 - 0.6 * I, 0.6 * S - 0.2001]
+
+        times = np.arange(0, 20_001.0, 5)
+        model = equations({"S": 0.999, "I": 1e-3}, S="1e-4*(1-S) - 0.6*S*I", I="(0.6*S - 0.2001)*I")
+        expected = np.exp(reference(in_logarithms, np.log([0.999, 1e-3]), times, atol=1e-12))
+        assert expected[1].min() < 1e-40
+        assert expected[1, expected[1].argmin() :].max() > 0.01
+        np.testing.assert_allclose(stacked(em.simulate(model, times)), expected, rtol=1e-5)
+
+    @pytest.mark.parametrize("incidence", ["1 - exp(-I)", "log(1 + I)", "tanh(I)"])
+    def test_incidence_that_cancels_in_floating_point(self, incidence):
+        runs = em.simulate(equations({"I": 1e-25}, I=f"2*({incidence}) - I"), [10])
+        assert runs["I"][0] == pytest.approx(1e-25 * math.exp(10), rel=1e-7, abs=0)
+
+    def test_a_long_chain_from_zero_is_accurate_and_never_negative(self):
+        count, times = 20, np.linspace(0, 60, 601)
+        model = em.Model(
+            states={f"E{k}": float(k == 0) for k in range(count + 1)},
+            flows={f"f{k}": f"E{k} -> E{k + 1} : E{k}" for k in range(count)},
+        )
+        found, k = stacked(em.simulate(model, times)), np.arange(count)[:, None]
+        poisson = np.exp(k * np.log(times[1:]) - times[1:] - gammaln(k + 1))
+        assert found.min() >= 0
+        np.testing.assert_allclose(found[:count, 1:], poisson, rtol=1e-6, atol=1e-30)
+
+    def test_a_state_at_rounding_level_does_not_stall_the_solver(self):
+        model = equations({"S": 0, "V": 0}, S="1e6/3 - S/3", V="(1e6 - S)/7 - V")
+        result = run(model, np.array([5000.0]), 1e-9, trace=True)
+        assert len(result.solution.step_ends) < 5000
+        np.testing.assert_allclose(result.solution.series[:, 0, 0], [1e6, 0], atol=1e-3)
+
+    def test_a_return_from_below_the_deepest_trough_is_flagged(self):
+        with pytest.warns(em.EpimediaWarning, match="fell below 1e-250 and grew again"):
+            em.simulate(equations({"I": 1}, I="(t/100 - 5)*I"), [800])
+
+    def test_extinction_in_finite_time(self):
+        times = np.linspace(0, 5, 51)
+        found = em.simulate(equations({"I": 1}, I="-sqrt(I)"), times)["I"]
+        np.testing.assert_allclose(found, np.maximum(1 - times / 2, 0) ** 2, atol=1e-8)
+
+
+class TestStiff:
+    def test_robertson(self):
+        """Values at t = 40 from Hairer and Wanner's test problem."""
+        model = em.Model(
+            states={"A": 1, "B": 0, "C": 0},
+            flows={"f": "A -> B : 0.04*A", "g": "B -> A : 1e4*B*C", "h": "B -> C : 3e7*B^2"},
+        )
+        result = run(model, np.array([40, 1e11]), 1e-9, trace=True)
+        expected = [0.7158270687, 9.185534765e-6, 0.2841637457]
+        np.testing.assert_allclose(result.solution.series[:, 0, 0], expected, rtol=1e-7)
+        assert result.solution.series[0, 0, 1] == pytest.approx(2.0833401e-8, rel=1e-5)
+        assert len(result.solution.step_ends) < 10_000
+        assert result.solution.remarked(Remark.STIFF).tolist() == [0]
+
+    def test_output_between_long_steps_is_accurate(self):
+        """Prothero and Robinson's equation, whose solution is 2 + sin(t)."""
+        times = np.linspace(0, 30, 3001)
+        runs = em.simulate(equations({"x": 2}, x="-1e8*(x - 2 - sin(t)) + cos(t)"), times)
+        np.testing.assert_allclose(runs["x"], 2 + np.sin(times), rtol=2e-8)
+
+    def test_van_der_pol(self):
+        model = equations({"x": signed(2), "v": signed(0)}, x="v", v="1000*(1 - x^2)*v - x")
+        times = np.linspace(0, 2000, 21)
+        expected = reference(
+            lambda t, y: [y[1], 1000 * (1 - y[0] ** 2) * y[1] - y[0]], [2, 0], times, "LSODA"
+        )
+        np.testing.assert_allclose(em.simulate(model, times)["x"], expected[0], rtol=1e-6)
+
+    def test_switches_events_and_flows_work_in_a_stiff_run(self):
+        slow = {
+            "events": {"jab": {"when": "t >= 20", "set": {"S": "0.8*S", "R": "R + 0.2*S"}}},
+            "parameters": {"k": 1e9},
+        }
+        infection = "S -> I : if({} > 100, 0.7, 1)*beta*S*I/N"
+        fast = slow | {"states": {"M": 10}, "equations": {"M": "k*(I - M)"}}
+        found, limit = (
+            em.simulate(sir(flows={"infection": infection.format(x)}, **m), until=100, flows=True)
+            for x, m in (("M", fast), ("I", slow))
+        )
+        for name in limit:
+            np.testing.assert_allclose(found[name], limit[name], rtol=1e-6, err_msg=name)
+
+    def test_a_run_that_is_not_stiff_stays_explicit(self):
+        result = run(em.load("sir-seasonal"), np.array([2000.0]), 1e-9)
+        assert not result.solution.remarked(Remark.STIFF).size

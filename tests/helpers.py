@@ -1,0 +1,48 @@
+"""Small models, and a reference solver that shares no code with the engine."""
+
+import math
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+import epimedia as em
+
+SIGNED = [-math.inf, math.inf]
+
+
+def equations(states, parameters=None, **rates):
+    """A model from its derivatives: equations({"x": 1}, x="-x")."""
+    return em.Model(states=states, parameters=parameters or {}, equations=rates)
+
+
+def signed(initial):
+    return {"initial": initial, "range": SIGNED}
+
+
+def sir(population=1000, **more):
+    tables = {
+        "infected": ["I"],
+        "states": {"S": "N - I", "I": population / 100, "R": 0},
+        "parameters": {"N": population, "beta": 0.3, "gamma": 0.1},
+        "flows": {"infection": "S -> I : beta*S*I/N", "recovery": "I -> R : gamma*I"},
+    }
+    for key, value in more.items():
+        tables[key] = tables.get(key, {}) | value if isinstance(value, dict) else value
+    return em.Model(**tables)
+
+
+def reference(rates, start, times, method="DOP853", **options):
+    """(state, time), by SciPy at a tight tolerance."""
+    options = {"rtol": 1e-12, "atol": 1e-14} | options
+    solved = solve_ivp(rates, (0, times[-1]), start, method, times, **options)
+    assert solved.success
+    return solved.y
+
+
+def stacked(runs):
+    return np.array([runs[name] for name in runs.model.states])
+
+
+def peak_error(found, expected):
+    """The largest error as a share of each state's peak."""
+    return (abs(found - expected).max(axis=-1) / abs(expected).max(axis=-1)).max()
