@@ -151,11 +151,10 @@ class TestSliding:
 
         times = np.arange(0, 3001.0, 10)
         sharp = em.simulate(seir("if(I > 2000, 0.1, 1)"), times, flows=True)
-        smooth = em.simulate(seir("0.55 - 0.45*tanh((I - 2000)/1e-3)"), times)
+        smooth = em.simulate(seir("0.55 - 0.45*tanh((I - 2000)/1e-5)"), times, rtol=1e-12)
         assert sharp["I"][100] == pytest.approx(2000, rel=1e-7)
-        # Only E carries the last of the ringing, which is averaged away from 1e-4 of its size.
-        assert peak_error(sharp["E"], smooth["E"]) < 3e-4
-        assert max(peak_error(sharp[name], smooth[name]) for name in "SIR") < 1e-6
+        # The phase of the last, fastest ringing is lost. What follows it must not suffer.
+        assert peak_error(stacked(sharp)[:, 15:], stacked(smooth)[:, 15:]) < 1e-6
         np.testing.assert_allclose(sharp["infection"][1:], -np.diff(sharp["S"]), atol=1e-6)
 
 

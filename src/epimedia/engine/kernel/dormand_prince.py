@@ -8,10 +8,10 @@ from epimedia.engine.kernel.field import evaluate, stage_rows
 from epimedia.engine.kernel.lanes import Lanes, bits, larger, smaller, spread, where
 from epimedia.engine.kernel.memory import kernel
 from epimedia.engine.kernel.tolerance import (
-    LARGEST_EXCUSE,
     NOISE_SHARE,
     NUDGE,
     allowed_error,
+    largest_excuse,
     mean_square,
     nudge,
     squared_excess,
@@ -101,11 +101,11 @@ def _excuse_rounding(b: Block, refused: Lanes) -> None:
     for i in range(n):
         nudged[i] = b.y[i] * nudge(i)
     evaluate(b.frame, b.lanes.time[0] * (1.0 + NUDGE), nudged, rates)
-    squares = spread(0.0)
+    squares, most = spread(0.0), largest_excuse(b)
     for i in range(b.model.integrated):
         noise = larger(NOISE_SHARE * h * abs(rates[i] - b.k[i]), 0.0)
         if i < n:
-            noise = smaller(noise, LARGEST_EXCUSE * b.lanes.newborn_floor[0])
+            noise = smaller(noise, most)
         b.tolerance[i] += where(refused, noise, 0.0)
         squares += squared_excess(b, i, b.estimate[i] / b.tolerance[i])
     b.lanes.error[0] = where(refused, mean_square(b, squares), b.lanes.error[0])

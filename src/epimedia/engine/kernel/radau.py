@@ -14,10 +14,10 @@ from epimedia.engine.kernel.field import evaluate, load_probe, stage_rows
 from epimedia.engine.kernel.lanes import lane_numbers, pick, spread
 from epimedia.engine.kernel.memory import kernel, seldom
 from epimedia.engine.kernel.tolerance import (
-    LARGEST_EXCUSE,
     NOISE_SHARE,
     NUDGE,
     allowed_error,
+    largest_excuse,
     mean_square,
     nudge,
     squared_excess,
@@ -102,12 +102,13 @@ def _measure_noise(b: Block, lane: int) -> None:
     for i in range(n):
         probe.y[i] = b.y[i, lane] * nudge(i)
     evaluate(probe.frame, spread(b.lanes.time[0, lane] * (1.0 + NUDGE)), probe.y, probe.rates)
+    most = pick(largest_excuse(b), lane)
     for i in range(b.model.integrated):
         noise = NOISE_SHARE * h * abs(probe.rates[i, 0] - b.k[i, lane])
         if i < n:
             # A state that relaxes fast forgets the noise as fast.
             noise /= 1.0 + h * abs(b.implicit.jacobian[i * n + i]) / SHIFTS[0].real
-            noise = min(noise, LARGEST_EXCUSE * b.lanes.newborn_floor[0, lane])
+            noise = min(noise, most)
         b.implicit.noise[i] = noise if noise > 0 else 0.0
 
 

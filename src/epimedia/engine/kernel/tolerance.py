@@ -6,7 +6,7 @@ excused the error that rounding explains.
 """
 
 from epimedia.engine.block import Block
-from epimedia.engine.kernel.lanes import Lanes, larger
+from epimedia.engine.kernel.lanes import Lanes, larger, spread
 from epimedia.engine.kernel.memory import kernel
 
 # Guards only need their shape resolved: crossings are located on their exact values.
@@ -14,8 +14,6 @@ GUARD_RTOL = 1e-5
 # Rounding noise is measured by moving the states this much, about 500 units in the last place.
 NUDGE = 1e-13
 NOISE_SHARE = 0.05
-# Near a pole the same measure is huge. No excuse exceeds this multiple of the newborn floor.
-LARGEST_EXCUSE = 1e18
 
 
 @kernel
@@ -40,6 +38,15 @@ def squared_excess(b: Block, i: int, excess: Lanes) -> Lanes:
 def mean_square(b: Block, squares: Lanes) -> Lanes:
     """The usual mean over the states, except that many quiet ones cannot hide a busy one."""
     return squares * (1.0 / min(b.model.states, 8))
+
+
+@kernel
+def largest_excuse(b: Block) -> Lanes:
+    """A limit on the noise allowed in a state, since near a pole the same measure is huge."""
+    largest = spread(0.0)
+    for i in range(b.model.states):
+        largest = larger(abs(b.y[i]), largest)
+    return 1e-12 * largest
 
 
 @kernel
