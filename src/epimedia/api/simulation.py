@@ -117,9 +117,10 @@ def simulate(
     times = request.checked_times(times)
     varied = {} if parameters is None else request.checked_batch(model, parameters)
     count = max(map(len, varied.values()), default=1)
-    request.check_size(count, len(times), len(model.states) + flows * len(system_of(model).flows))
+    totalled = system_of(model).flows if flows else ()
+    request.check_size(count, len(times), len(model.states) + len(totalled))
 
-    result = run(model, times, rtol, varied, flows=bool(flows), workers=workers)
+    result = run(model, times, rtol, varied, flows=totalled, workers=workers)
     notes = result.warnings
     if result.failures:
         first = result.failures[0]

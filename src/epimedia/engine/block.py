@@ -76,6 +76,7 @@ class Batch:
     outputs: int
     times: Floats  # followed by SPAN infinities
     rtol: float
+    most_steps: int
     series: Floats  # (state or flow, run, time)
     outcome: Integers  # per run: the Outcome, the Remarks times 2^8, the state at fault times 2^16
     failed_at: Floats

@@ -1,7 +1,7 @@
 """A model's runs, with what went wrong in them put into words."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from epimedia.engine.block import DEEPEST, MOST_STEPS, Outcome, Remark
 from epimedia.engine.solve import Array, Solution, solve
 from epimedia.model.evaluate import Evaluator
 from epimedia.model.model import Model, setting_of, system_of
+from epimedia.model.system import Flow
 from epimedia.model.values import ROUNDING
 
 _FAILURES = {
@@ -24,9 +25,7 @@ _FAILURES = {
         "where the rate of '{state}' blows up or becomes undefined"
     ),
     Outcome.CHATTERED: "switches or events set each other off without end at t = {time}",
-    Outcome.TOO_MANY_STEPS: (
-        f"the solver gave up at t = {{time}}, past its limit of {MOST_STEPS:,} steps"
-    ),
+    Outcome.TOO_MANY_STEPS: "the solver gave up at t = {time}, past its limit on the number of steps",
 }
 
 
@@ -54,14 +53,18 @@ def run(
     rtol: float,
     varied: Mapping[Symbol, Array] | None = None,
     *,
-    flows: bool = False,
+    flows: tuple[Flow, ...] = (),
     workers: int | None = None,
     trace: bool = False,
+    most_steps: int = MOST_STEPS,
 ) -> Simulation:
-    system, at_start = system_of(model), setting_of(model).evaluator(varied)
+    """`flows` are those to be totalled, which need not be the model's own."""
+    system, at_start = replace(system_of(model), flows=flows), setting_of(model).evaluator(varied)
     values, refused = _start_values(model, at_start)
-    solution = solve(system, values, times, rtol, flows=flows, workers=workers, trace=trace)
-    names = (*model.states, *(flow.name for flow in system.flows if flows))
+    solution = solve(
+        system, values, times, rtol, workers=workers, trace=trace, most_steps=most_steps
+    )
+    names = (*model.states, *(flow.name for flow in flows))
     failures = tuple(
         refused.get(index) or _failure(solution, index, names)
         for index in map(int, solution.failed())

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sympy import Symbol
 
-from epimedia.engine.block import LANES, SPAN, Batch, Outcome, Remark, new_block
+from epimedia.engine.block import LANES, MOST_STEPS, SPAN, Batch, Outcome, Remark, new_block
 from epimedia.engine.cache import advance_function
 from epimedia.engine.compiler.program import Program, compile_system
 from epimedia.engine.records import Packed
@@ -48,15 +48,15 @@ def solve(
     times: Array,
     rtol: float,
     *,
-    flows: bool = False,
     workers: int | None = None,
     trace: bool = False,
+    most_steps: int = MOST_STEPS,
 ) -> Solution:
     """Run from time 0. Each parameter and initial state is a number, or has one value per run.
 
-    `times` must be finite, not negative and in order.
+    Every flow of `system` is totalled. `times` must be finite, not negative and in order.
     """
-    program = compile_system(system, flows)
+    program = compile_system(system)
     inputs = [np.asarray(values[x], dtype=float) for x in (*system.states, *system.parameters)]
     varied = {index: np.ascontiguousarray(x) for index, x in enumerate(inputs) if x.ndim}
     (runs,) = {len(column) for column in varied.values()} or {1}
@@ -71,6 +71,7 @@ def solve(
         outputs=len(times),
         times=np.concatenate([times, np.full(SPAN, np.inf)]),
         rtol=rtol,
+        most_steps=most_steps,
         series=np.empty((program.model.states + program.model.flows, runs, len(times))),
         outcome=np.zeros(runs, np.int64),
         failed_at=np.zeros(runs),

@@ -15,9 +15,10 @@ from sympy import Expr, Rational
 
 from epimedia.model import limits
 from epimedia.model.faults import Fault
-from epimedia.model.functions import Call, If, Mod
+from epimedia.model.functions import Call, If, Mod, Power
 
 _EXACT_BITS = 2200  # any double, written as a fraction, fits
+_SIMPLE_POWER = 8
 _SIMPLE_DENOMINATOR = 12
 
 
@@ -32,7 +33,9 @@ def exact(value: float) -> Rational:
 
 def build(head: Any, *arguments: Expr) -> Expr:
     """`head(*arguments)`, or a fault that says why not."""
-    if head is sympy.Pow:
+    if head is not If and sympy.nan in arguments:
+        raise Undefined("an undefined value", _CHECK)
+    if head in (sympy.Pow, Power):
         return _bounded(_power(*arguments))
     if head is Mod and arguments[1].is_Number and arguments[1].is_zero:
         raise _division_by_zero()
@@ -48,11 +51,14 @@ def rewrite(expression: Expr, rule: Callable[[Expr], Expr], done: dict[Expr, Exp
     """Apply `rule` to every node, leaves first. `done` holds replacements and gathers results."""
     if expression not in done:
         node = expression
-        if isinstance(node, If) and (test := rewrite(node.args[0], rule, done)).is_Number:
-            # The branch not taken may well be undefined.
+        if not isinstance(node, If):
+            arguments = tuple(rewrite(argument, rule, done) for argument in node.args)
+        elif (test := rewrite(node.args[0], rule, done)).is_Number:
             done[expression] = rewrite(node.args[2 if test.is_zero else 1], rule, done)
             return done[expression]
-        arguments = tuple(rewrite(argument, rule, done) for argument in node.args)
+        else:
+            # A branch may be undefined, as long as it is never taken.
+            arguments = (test, *(_branch(branch, rule, done) for branch in node.args[1:]))
         if arguments != node.args:
             node = build(node.func, *arguments)
         done[expression] = rule(node)
@@ -85,28 +91,31 @@ def _division_by_zero() -> Undefined:
     return Undefined("division by zero", "Change the divisor, or guard it with if(test, a, b).")
 
 
+def _branch(node: Expr, rule: Callable[[Expr], Expr], done: dict[Expr, Expr]) -> Expr:
+    try:
+        return rewrite(node, rule, done)
+    except Undefined:
+        return sympy.nan
+
+
 def _power(base: Expr, exponent: Expr) -> Expr:
     if not exponent.is_Number:
-        return sympy.Pow(base, exponent)
-    if base.is_Number:
-        if base.is_zero and exponent < 0:
-            raise _division_by_zero()
-        try:
-            value = math.pow(base, exponent)
-        except (OverflowError, ValueError):
-            shown = f"({float(base):g})^{float(exponent):g}"
-            raise Undefined(f"{shown} has no finite real value", _CHECK) from None
-        if not exponent.is_Integer or abs(exponent) > limits.EXPONENT:
-            return exact(value)
-    _check_exponent(exponent)
-    if exponent.is_Rational and exponent.q > _SIMPLE_DENOMINATOR:
-        # SymPy would look for exact roots of the base's coefficient.
-        exponent = sympy.Float(float(exponent))
-    return sympy.Pow(base, exponent)
+        return base if base == 1 else Power(base, exponent)
+    simple = abs(exponent) <= _SIMPLE_POWER and exponent.q <= _SIMPLE_DENOMINATOR
+    if not base.is_Number:
+        return sympy.Pow(base, exponent) if simple else Power(base, exponent)
+    if base.is_zero and exponent < 0:
+        raise _division_by_zero()
+    try:
+        value = math.pow(base, exponent)
+    except (OverflowError, ValueError):
+        shown = f"({float(base):g})^{float(exponent):g}"
+        raise Undefined(f"{shown} has no finite real value", _CHECK) from None
+    return base**exponent if exponent.is_Integer and abs(exponent) <= 64 else exact(value)
 
 
-def _check_exponent(exponent: Expr) -> None:
-    if abs(exponent) > limits.EXPONENT:
+def check_exponent(exponent: Expr) -> None:
+    if exponent.is_Number and abs(exponent) > limits.EXPONENT:
         raise Fault(
             f"the exponent {float(exponent):g} is past the limit of {limits.EXPONENT}",
             "Write a steep response with exp() or if().",
@@ -118,8 +127,8 @@ def _bounded(expression: Expr) -> Expr:
     rounded = {}
     for term in sympy.Add.make_args(expression):
         for factor in sympy.Mul.make_args(term):
-            if factor.is_Pow and factor.exp.is_Number:
-                _check_exponent(factor.exp)
+            if factor.is_Pow:
+                check_exponent(factor.exp)
             elif factor.is_Number and not math.isfinite(factor):
                 raise Undefined("a number is too large", "Numbers must stay below 1.8e308.")
             elif factor.is_Rational and max(abs(factor.p), factor.q).bit_length() > _EXACT_BITS:

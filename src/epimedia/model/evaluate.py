@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
-from epimedia.model.functions import If, Mod
+from epimedia.model.functions import If, Mod, Power
 from epimedia.model.printing import to_text
 
 
@@ -47,8 +47,9 @@ class Evaluator:
         for argument in arguments:
             if (found := self.zero_divisor(argument)) is not None:
                 return found
-        if node.is_Pow and self(node.base) == 0 and self(node.exp) < 0:
-            return node.base
+        if node.is_Pow or isinstance(node, Power):
+            base, exponent = arguments
+            return base if self(base) == 0 and self(exponent) < 0 else None
         return arguments[1] if isinstance(node, Mod) and self(arguments[1]) == 0 else None
 
     def why_undefined(self, node: Expr) -> str:

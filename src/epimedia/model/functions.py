@@ -1,7 +1,7 @@
 """The functions of the grammar, as SymPy nodes that stay as the user wrote them.
 
 SymPy's own `exp`, `Piecewise`, `Min` and the like rewrite themselves, assume complex arguments and
-can take unbounded time on hostile numbers. These nodes only know their value and their derivative.
+can take unbounded time on hostile numbers. These nodes only know their value and their slope.
 A test is a number, 1 where it holds and 0 where it does not.
 """
 
@@ -45,9 +45,6 @@ class Smooth(Call):
                 return Integer(int(value))
         return None
 
-    def fdiff(self, argindex: int = 1) -> Expr:
-        return type(self).slope(self.args[0])
-
 
 def _smooth(spelling: str, compute: Any, slope: Callable[[Expr], Expr]) -> Any:
     members = {"spelling": spelling, "compute": compute, "slope": slope, "__module__": __name__}
@@ -70,6 +67,15 @@ Acosh = _smooth("acosh", np.arccosh, lambda x: (x**2 - 1) ** -S.Half)
 Atanh = _smooth("atanh", np.arctanh, lambda x: 1 / (1 - x**2))
 
 
+class Power(Call):
+    """A power that is high, or not a simple fraction.
+
+    SymPy would spread it over a product, where (I/K)^60 overflows, and differentiate it to 0/0.
+    """
+
+    spelling, compute, arity = "^", np.power, 2
+
+
 class Stepwise(Call):
     """A function that is constant between its jumps."""
 
@@ -78,9 +84,6 @@ class Stepwise(Call):
         if all(argument.is_Number for argument in arguments):
             return Integer(int(cls.compute(*map(float, arguments))))
         return None
-
-    def _eval_derivative(self, symbol: Expr) -> Expr:
-        return S.Zero
 
 
 class Floor(Stepwise):
@@ -124,10 +127,6 @@ class If(Call):
             return no if test.is_zero else yes
         return yes if yes == no else None
 
-    def _eval_derivative(self, symbol: Expr) -> Expr:
-        test, yes, no = self.args
-        return If(test, yes.diff(symbol), no.diff(symbol))
-
 
 class Shorthand(Call):
     """A function that stands for an expression in `if` or `floor`."""
@@ -138,9 +137,6 @@ class Shorthand(Call):
     @classmethod
     def eval(cls, *arguments: Expr) -> Expr | None:
         return cls.meaning(*arguments) if all(x.is_Number for x in arguments) else None
-
-    def _eval_derivative(self, symbol: Expr) -> Expr:
-        return type(self).meaning(*self.args).diff(symbol)
 
 
 class Min(Shorthand):

@@ -15,7 +15,7 @@ from sympy import Expr, S
 from epimedia.errors import suggest
 from epimedia.model import functions as fn
 from epimedia.model import limits
-from epimedia.model.algebra import build, exact
+from epimedia.model.algebra import build, check_exponent, exact
 from epimedia.model.faults import Fault
 
 RESERVED = {
@@ -224,6 +224,8 @@ class _Builder(lark.Transformer[lark.Token, Expr]):
         return build(fn.CALLS[name], *arguments) if name in fn.CALLS else _DERIVED[name](*arguments)
 
     def power(self, base: Expr, exponent: Expr) -> Expr:
+        if not base.is_Number:
+            check_exponent(exponent)
         return build(sympy.Pow, base, exponent)
 
     def raised(self, base: Expr, digits: lark.Token) -> Expr:

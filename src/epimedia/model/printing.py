@@ -5,7 +5,7 @@ from collections.abc import Callable
 import sympy
 from sympy import Expr, S
 
-from epimedia.model.functions import Call, Not, Test
+from epimedia.model.functions import Call, Not, Power, Test
 
 
 def to_text(expression: Expr) -> str:
@@ -13,11 +13,11 @@ def to_text(expression: Expr) -> str:
         return _sum(expression)
     if expression.is_Number:
         return _number(expression)
-    if expression.is_Mul or (expression.is_Pow and _is_negative(expression.exp)):
+    if expression.is_Mul or (expression.is_Pow and is_negative(expression.exp)):
         return _product(expression)
-    if expression.is_Pow:
-        if expression.exp is S.Half:
-            return f"sqrt({to_text(expression.base)})"
+    if expression.is_Pow or isinstance(expression, Power):
+        if expression.args[1] is S.Half:
+            return f"sqrt({to_text(expression.args[0])})"
         return "^".join(_wrapped(part, _is_compound) for part in expression.args)
     if isinstance(expression, Not):
         return f"not {_wrapped(expression.args[0])}"
@@ -29,8 +29,8 @@ def to_text(expression: Expr) -> str:
     return "pi" if expression is sympy.pi else expression.name
 
 
-def _is_negative(term: Expr) -> bool:
-    return bool(term.as_coeff_Mul()[0] < 0)
+def is_negative(term: Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0].is_negative)
 
 
 def _is_test(part: Expr) -> bool:
@@ -44,7 +44,7 @@ def _is_loose(part: Expr) -> bool:
 def _is_compound(part: Expr) -> bool:
     if part.is_Number:
         return part < 0 or "/" in _number(part)
-    return _is_loose(part) or part.is_Mul or part.is_Pow
+    return _is_loose(part) or part.is_Mul or part.is_Pow or isinstance(part, Power)
 
 
 def _wrapped(part: Expr, needs_brackets: Callable[[Expr], bool] = _is_loose) -> str:
@@ -58,7 +58,7 @@ def _number(number: Expr) -> str:
 
 
 def _sum(expression: Expr) -> str:
-    terms = [(_is_negative(term), term) for term in expression.args]
+    terms = [(is_negative(term), term) for term in expression.args]
     shown = [(minus, _wrapped(-term if minus else term)) for minus, term in terms]
     shown.sort(key=lambda pair: (pair[0], "*" in pair[1] or "(" in pair[1], pair[1].lower()))
     text = "".join(f" {'-' if minus else '+'} {term}" for minus, term in shown)
@@ -69,7 +69,7 @@ def _product(expression: Expr) -> str:
     coefficient, rest = expression.as_coeff_Mul()
     above, below = [], []
     for factor in sympy.Mul.make_args(rest):
-        if factor.is_Pow and _is_negative(factor.exp):
+        if factor.is_Pow and is_negative(factor.exp):
             below.append(_wrapped(sympy.Pow(factor.base, -factor.exp), _is_loose_divisor))
         else:
             above.append(_wrapped(factor))

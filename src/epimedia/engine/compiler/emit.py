@@ -9,6 +9,7 @@ from sympy import Expr, Symbol
 
 from epimedia.engine.compiler.vectors import DOUBLES, Value, VectorBuilder
 from epimedia.model import functions as fn
+from epimedia.model.printing import is_negative
 
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [DOUBLES.as_pointer()] * 4)
 _RELATIONS = {fn.Greater: ">", fn.AtLeast: ">=", fn.Equal: "=="}
@@ -70,7 +71,7 @@ class _Emitter:
             return self._sum(node)
         if node.is_Mul:
             return self._product(node)
-        if node.is_Pow:
+        if node.is_Pow or isinstance(node, fn.Power):
             return self._power(*node.args)
         if isinstance(node, fn.Test):
             return b.select(self._truth(node), b.number(1), b.number(0))
@@ -98,10 +99,10 @@ class _Emitter:
         return logic(*map(self._truth, node.args))
 
     def _sum(self, node: Expr) -> Value:
-        first, *rest = sorted(node.args, key=_is_negative)
+        first, *rest = sorted(node.args, key=is_negative)
         total = self.value(first)
         for term in rest:
-            if _is_negative(term):
+            if is_negative(term):
                 total = self.builder.minus(total, self.value(-term))
             else:
                 total = self.builder.plus(total, self.value(term))
@@ -109,11 +110,11 @@ class _Emitter:
 
     def _product(self, node: Expr) -> Value:
         b = self.builder
-        if _is_negative(node):
+        if is_negative(node):
             return b.fneg(self.value(-node))
         above, below = [], []
         for factor in node.args:
-            if factor.is_Pow and _is_negative(factor.exp):
+            if factor.is_Pow and is_negative(factor.exp):
                 below.append(sympy.Pow(factor.base, -factor.exp))
             elif factor.is_Rational and not self.fast and max(factor.p, factor.q) < 2**53:
                 above.append(sympy.Integer(factor.p))
@@ -128,7 +129,7 @@ class _Emitter:
 
     def _power(self, base: Expr, exponent: Expr) -> Value:
         b = self.builder
-        if not (exponent.is_Rational and exponent.q <= 2):
+        if not (exponent.is_Rational and exponent.q <= 2 and abs(exponent) <= 1000):
             return self._call("pow", self.value(base), self.value(exponent))
         root = self.value(base) if exponent.q == 1 else b.intrinsic("sqrt", self.value(base))
         power = root
@@ -136,7 +137,3 @@ class _Emitter:
             power = b.times(power, power)
             power = b.times(power, root) if bit == "1" else power
         return b.fdiv(b.number(1), power) if exponent < 0 else power
-
-
-def _is_negative(term: Expr) -> bool:
-    return bool(term.as_coeff_Mul()[0].is_negative)

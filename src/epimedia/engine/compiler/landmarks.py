@@ -10,7 +10,8 @@ import sympy
 from sympy import Expr, Symbol
 
 from epimedia.model.algebra import nodes
-from epimedia.model.functions import TIME, Cos, Sin, Smooth
+from epimedia.model.calculus import derivative
+from epimedia.model.functions import TIME, Cos, Power, Sin, Smooth
 from epimedia.model.switches import Switch
 
 
@@ -19,7 +20,7 @@ def landmarks(rates: Iterable[Expr], states: Collection[Symbol]) -> list[Switch]
     steep = (
         node
         for node in nodes(rates)
-        if (node.is_Pow or isinstance(node, Smooth)) and not isinstance(node, Sin | Cos)
+        if (node.is_Pow or isinstance(node, Smooth | Power)) and not isinstance(node, Sin | Cos)
     )
     found: dict[tuple[Expr, bool], None] = {}
     for node in nodes(steep):
@@ -27,7 +28,7 @@ def landmarks(rates: Iterable[Expr], states: Collection[Symbol]) -> list[Switch]
             continue
         if isinstance(node, Sin | Cos):
             found[2 * node.args[0] / sympy.pi, True] = None
-        elif node.is_Add and TIME not in node.diff(TIME).free_symbols:
+        elif node.is_Add and TIME not in derivative(node, TIME).free_symbols:
             found[node, False] = None
     return [
         Switch(guard, Symbol(f"#landmark{index}"), is_floor)

@@ -13,6 +13,7 @@ from epimedia.engine.compiler.emit import emit_function
 from epimedia.engine.compiler.landmarks import landmarks
 from epimedia.engine.compiler.machine import Library, assemble
 from epimedia.engine.compiler.rewrites import Hoister, without_cancellation
+from epimedia.model.calculus import derivative
 from epimedia.model.functions import TIME
 from epimedia.model.switches import Locker, Switch
 from epimedia.model.system import System
@@ -28,19 +29,18 @@ class Program:
 
 
 @lru_cache(maxsize=64)
-def compile_system(system: System, with_flows: bool) -> Program:
+def compile_system(system: System) -> Program:
     states, parameters, events = system.states, system.parameters, system.events
     locker = Locker([TIME, *states])
     rates = [locker.lock(rate) for rate in system.rates]
-    flows = [locker.lock(flow.rate) for flow in system.flows if with_flows]
+    flows = [locker.lock(flow.rate) for flow in system.flows]
     conditions = [locker.lock(event.condition) for event in events]
     guards = [switch.guard for switch in locker.switches]
     switches = [*locker.switches, *landmarks([*rates, *flows, *guards], states)]
 
     def along_flow(expression: Expr) -> Expr:
-        used = expression.free_symbols
         moves = zip((TIME, *states), (S.One, *rates), strict=True)
-        return sympy.Add(*(expression.diff(x) * rate for x, rate in moves if x in used))
+        return sympy.Add(*(derivative(expression, x) * rate for x, rate in moves))
 
     def bend(switch: Switch, slope: Expr) -> Expr:
         """The guard's second derivative, where the switch acts on that and not on the first."""

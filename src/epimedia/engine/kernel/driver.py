@@ -3,7 +3,7 @@
 Sets of lanes are bit sets. `lane, each = first(each), each & (each - 1)` takes one lane from a set.
 """
 
-from epimedia.engine.block import LANES, MOST_STEPS, Block
+from epimedia.engine.block import LANES, Block
 from epimedia.engine.kernel import control, dormand_prince, extremes, locate, output, radau, runs
 from epimedia.engine.kernel.field import stage_rows
 from epimedia.engine.kernel.lanes import Lanes, bits, first, mask_of, where
@@ -67,7 +67,7 @@ def _conclude(b: Block) -> int:
     # A lane that was cut keeps its step for now: the dense output is scaled by it.
     lanes.step[0] = where(mask_of(cut), step, (lanes.time[0] + next_step) - lanes.time[0])
 
-    exhausted = bits(lanes.steps[0] > MOST_STEPS)
+    exhausted = bits(lanes.steps[0] > b.batch.most_steps)
     vanished = bits(~(lanes.step[0] > 2e-15 * lanes.time[0] + 1e-200))
     each = running & (finished | cut | exhausted | vanished | huge)
     while each:

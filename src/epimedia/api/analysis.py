@@ -1,0 +1,45 @@
+"""`analyze` and its result."""
+
+import numbers
+from typing import TYPE_CHECKING, Any
+
+from epimedia.engine.request import positive
+from epimedia.errors import InputError
+from epimedia.formats.catalogue import ModelLike, load
+from epimedia.report.data import findings_data
+from epimedia.report.summary import summary
+from epimedia.studies.findings import Findings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Analysis(Findings):
+    """R0, the equilibria and the effect of media. Printed, it is the command's summary."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `epimedia analyze --json` prints."""
+        return findings_data(self)
+
+    def plot(self) -> "Figure":
+        """The time course, with and without media."""
+        from epimedia.report.figures import media_figure
+
+        return media_figure(self.model, self._courses, self.until)
+
+    def __repr__(self) -> str:
+        return summary(self)
+
+
+def analyze(model: ModelLike, *, until: float | None = None, seed: int = 0) -> Analysis:
+    """Find R0, every equilibrium and the effect of media, from the equations alone.
+
+    Args:
+        model: A Model, the name of a built-in one, or a path.
+        until: The horizon of the time course. By default the model's own, or else one that shows
+            the outbreak play out.
+        seed: Scatters the starts of the search for equilibria, where one is needed.
+    """
+    if not isinstance(seed, numbers.Integral) or seed < 0:
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
+    return Analysis._of(load(model), None if until is None else positive("until", until), seed)

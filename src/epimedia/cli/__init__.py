@@ -1,0 +1,65 @@
+"""The `epimedia` command. Nothing numerical is imported until a command runs."""
+
+import io
+import logging
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from epimedia import __version__
+from epimedia.cli.analyze import analyze
+from epimedia.cli.catalogue import models, show
+from epimedia.cli.simulate import simulate
+from epimedia.errors import EpimediaError, InputError, printable
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _command in (analyze, simulate, models, show):
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"epimedia {__version__}")
+        raise typer.Exit
+
+
+@app.callback(context_settings={"help_option_names": ["-h", "--help"]})
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Epidemic models with media feedback. Start with: epimedia analyze sei-exponential"""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 0 when done, 1 if the computation failed, 2 on bad input, 130 on Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    logging.basicConfig(format="%(message)s")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+        try:
+            app(arguments, prog_name="epimedia")
+        except EpimediaError as error:
+            _say(str(error))
+            sys.exit(2 if isinstance(error, InputError) else 1)
+        except MemoryError:
+            _say("there is not enough memory for this; ask for less output")
+            sys.exit(1)
+        except KeyboardInterrupt:
+            sys.exit(130)
+
+
+def _say(message: str) -> None:
+    print(printable(message), file=sys.stderr)

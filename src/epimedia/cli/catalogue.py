@@ -1,0 +1,61 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import epimedia as em
+from epimedia.cli import options
+from epimedia.errors import printable
+
+
+def models(json: options.Json = False) -> None:
+    """List the built-in models."""
+    from epimedia.report.data import to_json
+    from epimedia.report.text import paragraph
+
+    entries = [
+        {
+            "name": name,
+            "title": model.name,
+            "description": model.description,
+            "citation": model.citation,
+            "states": list(model.states),
+            "parameters": model.parameters,
+            "scenarios": model.scenarios,
+        }
+        for name, model in em.models().items()
+    ]
+    if json:
+        options.write([to_json({"models": entries})])
+        return
+    for entry in entries:
+        lines = paragraph(str(entry["title"]), 0, f"{entry['name']:17}")
+        lines += [
+            line for key in ("description", "citation") for line in paragraph(str(entry[key]), 17)
+        ]
+        options.write(line + "\n" for line in (*lines, ""))
+    options.write(["Start your own from one: epimedia show sei-exponential --out mine.toml\n"])
+
+
+def show(
+    model: options.ModelName,
+    set_: options.Set = None,
+    scenario: options.Scenario = None,
+    json: options.Json = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Write a .toml file instead of printing.")
+    ] = None,
+) -> None:
+    """Print a model's file, to start your own from."""
+    options.out_format(out, (".toml",))
+    chosen = options.chosen_model(model, scenario, set_)
+    if out:
+        options.write([em.show(chosen)], out)
+    if json:
+        from epimedia.model.model import document_of
+        from epimedia.report.data import to_json
+
+        options.write([to_json(document_of(chosen).model_dump(exclude_unset=True, warnings=False))])
+    elif not out:
+        options.write([printable(em.show(chosen)) if sys.stdout.isatty() else em.show(chosen)])

@@ -1,0 +1,89 @@
+"""The arguments that commands share, and where their results go."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import epimedia as em
+from epimedia.errors import InputError
+from epimedia.formats.files import check_writable, replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIGURES = (".png", ".svg", ".pdf")
+
+ModelName = Annotated[
+    str,
+    typer.Argument(
+        metavar="MODEL", help="A built-in model (see 'epimedia models') or a TOML file."
+    ),
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="Replace a parameter, initial value or definition. Repeatable; wins over --scenario.",
+    ),
+]
+Scenario = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--scenario", metavar="NAME", help="Apply one of the model's scenarios. Repeatable."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Until = Annotated[
+    float | None, typer.Option(metavar="T", help="The horizon, if not the model's own.")
+]
+
+
+def chosen_model(name: str, scenarios: list[str] | None, settings: list[str] | None) -> "em.Model":
+    changes = dict(map(_setting, settings or ()))
+    model = em.load(name)
+    for scenario in scenarios or ():
+        model = model.with_scenario(scenario)
+    return model.with_values(changes) if changes else model
+
+
+def _setting(text: str) -> tuple[str, float | str]:
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not name or not value:
+        raise InputError(f"--set {text}: write NAME=VALUE with no spaces, as in --set gamma=0.1")
+    try:
+        return name, float(value)
+    except ValueError:
+        return name, value
+
+
+def out_format(out: Path | None, allowed: tuple[str, ...]) -> str:
+    """The extension of --out, checked before any work is done."""
+    if out is None:
+        return ""
+    if out.suffix.lower() not in allowed:
+        raise InputError(
+            f"--out {out}: the extension sets the format, and must be one of {', '.join(allowed)}"
+        )
+    check_writable(out)
+    return out.suffix.lower()
+
+
+def write(pieces: Iterable[str], out: Path | None = None) -> None:
+    if out is None:
+        sys.stdout.writelines(pieces)
+        sys.stdout.flush()
+        return
+    with replacing(out) as file:
+        file.writelines(piece.encode() for piece in pieces)
+    print(f"Wrote {out}", file=sys.stderr)
+
+
+def write_figure(figure: "Figure", out: Path) -> None:
+    from epimedia.report.figures import save
+
+    save(figure, out)
+    print(f"Wrote {out}", file=sys.stderr)

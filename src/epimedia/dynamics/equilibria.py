@@ -1,0 +1,169 @@
+"""A model's equilibria, with their kind and stability."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epimedia.dynamics.continua import Continuum
+from epimedia.dynamics.field import AT_REST, VectorField, field_of
+from epimedia.dynamics.forcing import Forcing, forcing_of, in_the_long_run
+from epimedia.dynamics.rest import RestSet, rest_set
+from epimedia.dynamics.stability import Stability, sliding_stability, stability_at
+from epimedia.dynamics.structure import accumulators, weight_matrix, Total
+from epimedia.engine.solve import Array
+from epimedia.model.model import Model, system_of
+from epimedia.model.printing import to_text
+
+_KINDS = ("disease-free", "endemic", "sliding", "other")
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How an equilibrium extends into a continuum."""
+
+    dimension: int
+    free: tuple[str, ...]  # empty if the continuum is known only from a search
+    relations: Mapping[str, str]  # the other states, in terms of the free ones
+    stability_varies: bool  # among points sampled along it
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    kind: str  # "disease-free", "endemic", "sliding" or "other"
+    state: Mapping[str, float]
+    stable: bool | None  # None where the linearisation does not decide
+    type: str
+    eigenvalues: tuple[complex, ...]
+    period: float | None  # of the least damped oscillation about it
+    growing: Mapping[str, float]  # accumulators, which are not in `state`, and their rates
+    continuum: Spread | None = None  # if this is one point of many
+
+
+@dataclass(frozen=True)
+class Equilibria:
+    found: tuple[Equilibrium, ...]
+    method: (
+        str | None
+    )  # "elimination", which proves the list complete; "search"; None if not sought
+    conserved: Mapping[str, float]
+    notes: tuple[str, ...]
+
+
+def find_equilibria(
+    model: Model, reference: Mapping[str, float] | None = None, seed: int = 0
+) -> Equilibria:
+    """A disease-free continuum is shown at `reference`, if that lies on it."""
+    forcing, whole = forcing_of(model), field_of(model)
+    if forcing in (Forcing.SEASONAL, Forcing.LASTING):
+        return Equilibria((), None, {}, ())
+    notes = []
+    if forcing is Forcing.PASSING:
+        whole = replace(whole, rates=tuple(in_the_long_run(whole.rates) or ()))
+        notes.append("The rates change with time; the equilibria are those of the final rates.")
+    if system_of(model).events:
+        notes.append("Events are left out of R0 and the equilibria, which use the initial values.")
+
+    infected = [state for state in whole.states if state.name in model.infected]
+    idle = accumulators(whole, keep=infected)
+    field = whole.restricted([state for state in whole.states if state not in idle])
+    rest = rest_set(field, seed)
+    found = _Describer(model, whole, field, rest).all(reference)
+    conserved = {_written(total): float(total.value) for total in rest.totals}
+    return Equilibria(found, "elimination" if rest.complete else "search", conserved, tuple(notes))
+
+
+def _written(total: Total) -> str:
+    """With the states in the model's order."""
+    terms = (to_text(weight * state) for state, weight in total.weights.items())
+    return " + ".join(terms).replace("+ -", "- ")
+
+
+class _Describer:
+    """`field` is `whole` without its accumulators."""
+
+    def __init__(self, model: Model, whole: VectorField, field: VectorField, rest: RestSet) -> None:
+        self.whole, self.field, self.rest = whole, field, rest
+        self.infected = np.array(
+            [state.name in model.infected for state in field.states], dtype=bool
+        )
+        self.totals = weight_matrix(field, rest.totals)
+
+    def all(self, reference: Mapping[str, float] | None) -> tuple[Equilibrium, ...]:
+        field, rest = self.field, self.rest
+        found = [self._at(x, stability_at(field, x, self.totals)) for x in rest.points]
+        found += [self._on(continuum, reference) for continuum in rest.continua]
+        for piece, point in rest.sliding:
+            x = np.array([point[state] for state in field.states])
+            stability = sliding_stability(field, piece, point, self.totals)
+            found.append(replace(self._at(x, stability), kind="sliding"))
+        if sum(equilibrium.kind == "disease-free" for equilibrium in found) > 1:
+            # Beside a true disease-free state, one with no population is only a formal solution.
+            found = [
+                e if any(e.state.values()) or e.continuum else replace(e, kind="other")
+                for e in found
+            ]
+        names = [
+            state.name for state, is_in in zip(field.states, self.infected, strict=True) if is_in
+        ]
+        return tuple(
+            sorted(
+                found,
+                key=lambda e: (
+                    _KINDS.index(e.kind),
+                    sum(e.state[n] for n in names),
+                    *e.state.values(),
+                ),
+            )
+        )
+
+    def _kind(self, x: Array) -> str:
+        if not self.infected.any():
+            return "other"
+        return "endemic" if x[self.infected].any() else "disease-free"
+
+    def _at(self, x: Array, stability: Stability) -> Equilibrium:
+        whole = self.whole
+        values = dict(zip(whole.states, whole.start_point, strict=True)) | dict(
+            zip(self.field.states, x, strict=True)
+        )
+        point = np.array(list(values.values()))
+        rates, sizes = whole.rates_at(point), whole.sizes_at(point)
+        growing = {
+            state.name: float(rate)
+            for state, rate, size in zip(whole.states, rates, sizes, strict=True)
+            if state not in self.field.states and not abs(rate) <= AT_REST * size
+        }
+        state = {s.name: float(value) + 0.0 for s, value in values.items() if s.name not in growing}
+        return Equilibrium(
+            self._kind(x),
+            state,
+            stability.stable,
+            stability.type,
+            stability.eigenvalues,
+            stability.period,
+            growing,
+        )
+
+    def _on(self, continuum: Continuum, reference: Mapping[str, float] | None) -> Equilibrium:
+        field, family, general = self.field, continuum.family, continuum.samples[0]
+        wanted = field.start_point
+        if reference and self._kind(general) == "disease-free":
+            wanted = np.array([reference.get(x.name, float(field.start[x])) for x in field.states])
+        x = (
+            wanted
+            if field.is_at_rest(wanted) and continuum.holds(field, wanted)
+            else continuum.nearest(field, wanted)
+        )
+        x = x if self._kind(x) == self._kind(general) else general
+        here, *elsewhere = (
+            stability_at(field, point, self.totals, continuum.dimension)
+            for point in (x, *continuum.samples[:: max(1, len(continuum.samples) // 30)])
+        )
+        free = family.free if family else ()
+        relations = {
+            s.name: to_text(family.values[s]) for s in field.states if family and s not in free
+        }
+        varies = {True, False} <= {stability.stable for stability in (here, *elsewhere)}
+        spread = Spread(continuum.dimension, tuple(state.name for state in free), relations, varies)
+        return replace(self._at(x, here), continuum=spread)

@@ -1,0 +1,129 @@
+"""An autonomous vector field with numbers for its coefficients."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from epimedia.dynamics.numbers import values_of
+from epimedia.engine.solve import Array
+from epimedia.model.algebra import nodes
+from epimedia.model.calculus import partial_derivatives
+from epimedia.model.evaluate import Evaluator
+from epimedia.model.functions import If, Shorthand, Stepwise
+from epimedia.model.model import Model, setting_of, system_of
+
+Bounds = tuple[Expr, Expr]
+
+# A rate this small against the terms that make it up is zero.
+AT_REST = 1e-10
+
+
+@dataclass(frozen=True)
+class VectorField:
+    """Points are arrays with the states along the last axis."""
+
+    states: tuple[Symbol, ...]
+    rates: tuple[Expr, ...]
+    bounds: Mapping[Symbol, Bounds]
+    start: Mapping[Symbol, Expr]
+
+    def restricted(self, states: Sequence[Symbol]) -> "VectorField":
+        rate_of = dict(zip(self.states, self.rates, strict=True))
+        return replace(self, states=tuple(states), rates=tuple(rate_of[x] for x in states))
+
+    @cached_property
+    def start_point(self) -> Array:
+        return np.array([float(self.start[state]) for state in self.states])
+
+    @cached_property
+    def box(self) -> Array:
+        """The lower bounds, and the upper."""
+        return np.array([[float(self.bounds[x][end]) for x in self.states] for end in (0, 1)])
+
+    @cached_property
+    def scale(self) -> float:
+        """A typical size for a state."""
+        return float(abs(self.start_point).sum()) or 1.0
+
+    @cached_property
+    def derivatives(self) -> dict[tuple[int, int], Expr]:
+        """The Jacobian's entries that are not zero."""
+        return partial_derivatives(self.rates, self.states)
+
+    @cached_property
+    def has_switches(self) -> bool:
+        return any(isinstance(node, Stepwise | Shorthand | If) for node in nodes(self.rates))
+
+    @cached_property
+    def steps(self) -> list[Expr]:
+        """The tests and floors on which the rates and their derivatives turn."""
+        expressions = [*self.rates, *self.derivatives.values()] if self.has_switches else []
+        return [node for node in nodes(expressions) if isinstance(node, Stepwise)]
+
+    def evaluator(self, x: Array) -> Evaluator:
+        return Evaluator({state: x[..., i] for i, state in enumerate(self.states)})
+
+    def evaluator_inside(self, x: Array) -> Evaluator:
+        """At one point, with switches as they stand just inside the feasible region."""
+        inside = self.evaluator(np.where(x == self.box[0], x + 1e-100 * self.scale, x))
+        evaluator = self.evaluator(x)
+        evaluator.known |= {step: inside(step) for step in self.steps}
+        return evaluator
+
+    def rates_at(self, x: Array, value: Evaluator | None = None) -> Array:
+        return _stacked(list(map(value or self.evaluator(x), self.rates)), x)
+
+    def sizes_at(self, x: Array, value: Evaluator | None = None) -> Array:
+        """What each rate would be if none of its terms cancelled."""
+        value, done = value or self.evaluator(x), dict[Expr, Any]()
+        with np.errstate(all="ignore"):
+            return _stacked([_size(rate, value, done) for rate in self.rates], x)
+
+    def jacobian_at(self, x: Array, value: Evaluator | None = None) -> Array:
+        value = value or self.evaluator(x)
+        jacobian = np.zeros((*x.shape[:-1], len(self.rates), len(self.states)))
+        for (i, j), derivative in self.derivatives.items():
+            jacobian[..., i, j] = value(derivative)
+        return jacobian
+
+    def is_at_rest(self, x: Array, value: Evaluator | None = None) -> Any:
+        value = value or self.evaluator(x)
+        rates, sizes = self.rates_at(x, value), self.sizes_at(x, value)
+        return (np.isfinite(rates) & (abs(rates) <= AT_REST * sizes)).all(axis=-1)
+
+
+def field_of(model: Model) -> VectorField:
+    """The model's field. It still holds time if the model does."""
+    system, setting = system_of(model), setting_of(model)
+    numbers, at_start = values_of(model)
+    bounds = {
+        x: (numbers(setting.ranges[x][0]), numbers(setting.ranges[x][1])) for x in system.states
+    }
+    start = {x: min(max(at_start(x), bounds[x][0]), bounds[x][1]) for x in system.states}
+    return VectorField(system.states, tuple(map(numbers, system.rates)), bounds, start)
+
+
+def _stacked(columns: list[Any], x: Array) -> Array:
+    result = np.empty((*x.shape[:-1], len(columns)))
+    for i, column in enumerate(columns):
+        result[..., i] = column
+    return result
+
+
+def _size(node: Expr, value: Evaluator, done: dict[Expr, Any]) -> Any:
+    if node not in done:
+        if node.is_Add or node.is_Mul:
+            parts = (_size(part, value, done) for part in node.args)
+            done[node] = sum(parts) if node.is_Add else math.prod(parts)
+        elif isinstance(node, If):
+            done[node] = np.where(
+                value(node.args[0]), *(_size(x, value, done) for x in node.args[1:])
+            )
+        else:
+            done[node] = abs(value(node))
+    return done[node]

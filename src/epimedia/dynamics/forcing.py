@@ -1,0 +1,52 @@
+"""How a model depends on time."""
+
+from collections.abc import Sequence
+from enum import Enum
+
+import numpy as np
+from sympy import Expr
+
+from epimedia.dynamics.numbers import Numbers, values_of
+from epimedia.model.algebra import exact, nodes
+from epimedia.model.evaluate import Evaluator
+from epimedia.model.functions import TIME, Cos, Floor, Mod, Sin, Tan
+from epimedia.model.model import Model, setting_of, system_of
+
+_LATE = np.array([1e100, 1e150])
+
+
+class Forcing(Enum):
+    NONE = "none"
+    PASSING = "passing"  # a campaign, a lockdown, a ramp: the rates settle
+    SEASONAL = "seasonal"
+    LASTING = "lasting"  # the rates never settle, and are not known to repeat
+
+
+def forcing_of(model: Model) -> Forcing:
+    system, (numbers, _) = system_of(model), values_of(model)
+    rates = [numbers(rate) for rate in system.rates]
+    timed = [
+        node
+        for node in nodes([*rates, *(numbers(event.condition) for event in system.events)])
+        if TIME in node.free_symbols
+    ]
+    repeats = any(isinstance(node, Sin | Cos | Tan | Mod) for node in timed)
+    if timed and (repeats or setting_of(model).period is not None):
+        return Forcing.SEASONAL
+    if any(isinstance(node, Floor) for node in timed) or in_the_long_run(rates) is None:
+        return Forcing.LASTING
+    return Forcing.PASSING if any(TIME in rate.free_symbols for rate in rates) else Forcing.NONE
+
+
+def in_the_long_run(rates: Sequence[Expr]) -> list[Expr] | None:
+    """The rates with each function of time at its limit, or None if one has no limit."""
+    late, limits = Evaluator({TIME: _LATE}), {}
+    for node in nodes(rates):
+        if node.free_symbols == {TIME}:
+            sooner, later = np.broadcast_to(late(node), 2)
+            if abs(later) < 1e-30 and abs(later) <= abs(sooner):
+                limits[node] = exact(0)
+            elif np.isfinite(later) and np.isclose(sooner, later, rtol=1e-12, atol=0):
+                limits[node] = exact(later)
+    settled = list(map(Numbers(limits), rates))
+    return None if any(TIME in rate.free_symbols for rate in settled) else settled

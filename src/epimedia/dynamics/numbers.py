@@ -1,0 +1,46 @@
+"""Putting a model's values into its expressions, as exact fractions."""
+
+from collections.abc import Mapping
+
+import sympy
+from sympy import Expr, Symbol
+
+from epimedia.model.algebra import build, exact, rewrite
+from epimedia.model.evaluate import Evaluator
+from epimedia.model.functions import TIME, Power
+from epimedia.model.model import Model, setting_of, system_of
+
+
+class Numbers:
+    """Replaces symbols by fractions. Constants that are not fractions are rounded to doubles."""
+
+    def __init__(self, values: Mapping[Symbol, Expr]) -> None:
+        self.values = dict(values)
+        self._done: dict[Expr, Expr] = dict(values)
+
+    def __call__(self, expression: Expr) -> Expr:
+        return expression if expression.is_Number else rewrite(expression, _folded, self._done)
+
+
+def _folded(node: Expr) -> Expr:
+    if not node.is_Number and not node.is_Symbol and all(x.is_Number for x in node.args):
+        return exact(Evaluator({})(node))
+    return with_merged_powers(node)
+
+
+def with_merged_powers(node: Expr) -> Expr:
+    """I * I^0.05 as I^1.05, whose derivative at 0 is 0 and not 0 times infinity."""
+    for factor in node.args if node.is_Mul else ():
+        if isinstance(factor, Power) and factor.args[0] in node.args:
+            base, exponent = factor.args
+            return node / factor / base * build(Power, base, exponent + 1)
+    return node
+
+
+def values_of(model: Model) -> tuple[Numbers, Numbers]:
+    """The model's parameters; and those with its initial states, at time 0."""
+    values: dict[Symbol, Expr] = {TIME: sympy.S.Zero}
+    for symbol, start in setting_of(model).starts.items():
+        values[symbol] = rewrite(start, _folded, values)
+    parameters = {symbol: values[symbol] for symbol in system_of(model).parameters}
+    return Numbers(parameters), Numbers(values)

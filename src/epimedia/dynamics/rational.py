@@ -1,0 +1,166 @@
+"""Expressions as ratios of polynomials over the rationals, through FLINT.
+
+Whatever is not a sum, a product or a whole power, such as exp(-m*I), is one more generator: an atom.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import add, mul
+from typing import Any
+
+import flint
+import sympy
+from sympy import Expr, Rational, Symbol
+
+from epimedia.model.functions import Power
+
+Poly = Any  # flint.fmpq_mpoly
+
+_MOST_TERMS = 1000
+_HIGHEST_DEGREE = 100
+_MOST_BITS = 20_000
+
+
+class OverBudget(Exception):
+    """The algebra has grown too large to be worth finishing."""
+
+
+class Budget:
+    """Counts terms, not seconds, so that a model gets the same answer on every machine."""
+
+    def __init__(self, terms: int) -> None:
+        self._left = terms
+
+    def spend(self, poly: Poly) -> Poly:
+        bits = poly.leading_coefficient().height_bits() if poly else 0
+        self._left -= 5 + len(poly) * (1 + bits // 256) * (1 + len(poly) // 100)
+        large = len(poly) > _MOST_TERMS or poly.total_degree() > _HIGHEST_DEGREE
+        if self._left < 0 or large or bits > _MOST_BITS:
+            raise OverBudget
+        return poly
+
+
+@dataclass(frozen=True, eq=False)
+class Ratio:
+    """In lowest terms, with a monic denominator."""
+
+    top: Poly
+    bottom: Poly
+    budget: Budget
+
+    def over(self, top: Poly, bottom: Poly) -> "Ratio":
+        common = self.budget.spend(top).gcd(self.budget.spend(bottom))
+        common *= (bottom / common).leading_coefficient()
+        return Ratio(top / common, bottom / common, self.budget)
+
+    def __add__(self, other: "Ratio") -> "Ratio":
+        if self.bottom == other.bottom:
+            return self.over(self.top + other.top, self.bottom)
+        top = self.top * other.bottom + other.top * self.bottom
+        return self.over(top, self.bottom * other.bottom)
+
+    def __neg__(self) -> "Ratio":
+        return Ratio(-self.top, self.bottom, self.budget)
+
+    def __sub__(self, other: "Ratio") -> "Ratio":
+        return self + -other
+
+    def __mul__(self, other: "Ratio") -> "Ratio":
+        return self.over(self.top * other.top, self.bottom * other.bottom)
+
+    def __truediv__(self, other: "Ratio") -> "Ratio":
+        if not other:
+            raise ZeroDivisionError
+        return self.over(self.top * other.bottom, self.bottom * other.top)
+
+    def __bool__(self) -> bool:
+        return not self.top.is_zero()
+
+    def put_into(self, poly: Poly, generator: int) -> "Ratio":
+        """`poly` with this ratio in place of a generator, by Horner's rule."""
+        top, *lower = reversed(coefficients(poly, generator))
+        bottom = poly.context().constant(1)
+        for coefficient in lower:
+            bottom = self.budget.spend(bottom * self.bottom)
+            top = self.budget.spend(top * self.top + coefficient * bottom)
+        return self.over(top, bottom)
+
+
+class Ring:
+    """Polynomials in some symbols, followed by the atoms of some expressions."""
+
+    def __init__(
+        self, symbols: Sequence[Symbol], expressions: Iterable[Expr], budget: Budget
+    ) -> None:
+        atoms = (atom for expression in expressions for atom in _atoms(expression))
+        self.generators: list[Expr] = list(dict.fromkeys([*symbols, *atoms]))
+        self.context = flint.fmpq_mpoly_ctx.get(("x", max(1, len(self.generators))), "lex")
+        self.budget = budget
+        self.divisors: list[Poly] = []  # all that has been divided by
+        self._done = {
+            generator: self.whole(self.context.gen(index))
+            for index, generator in enumerate(self.generators)
+        }
+
+    def whole(self, poly: Poly) -> Ratio:
+        return Ratio(poly, self.context.constant(1), self.budget)
+
+    def ratio(self, node: Expr) -> Ratio:
+        if node not in self._done:
+            self._done[node] = self._convert(node)
+        return self._done[node]
+
+    def expression(self, poly: Poly, meanings: Sequence[Expr] | None = None) -> Expr:
+        meanings = meanings or self.generators
+        return sympy.Add(
+            *(
+                sympy.Mul(fraction(c), *(meanings[g] ** int(k) for g, k in enumerate(powers) if k))
+                for powers, c in poly.terms()
+            )
+        )
+
+    def _convert(self, node: Expr) -> Ratio:
+        if node.is_Rational:
+            return self.whole(self.context.constant(flint.fmpq(node.p, node.q)))
+        if node.is_Add or node.is_Mul:
+            return reduce(add if node.is_Add else mul, map(self.ratio, node.args))
+        base, exponent = self.ratio(node.args[0]), int(node.args[1])
+        if exponent < 0:
+            self.divisors.append(base.top)
+            base = self.ratio(sympy.S.One) / base
+        return reduce(mul, [base] * abs(exponent))
+
+
+def _atoms(node: Expr) -> Iterable[Expr]:
+    is_power = node.is_Pow or isinstance(node, Power)
+    if (
+        node.is_Add
+        or node.is_Mul
+        or (is_power and node.args[1].is_Integer and abs(node.args[1]) <= 30)
+    ):
+        return [atom for part in node.args for atom in _atoms(part)]
+    return [] if node.is_Rational else [node]
+
+
+def fraction(number: Any) -> Rational:
+    return Rational(int(number.p), int(number.q))
+
+
+def coefficients(poly: Poly, generator: int) -> list[Poly]:
+    """Of each power of a generator, from the zeroth."""
+    found, variable = [], poly.context().gen(generator)
+    while True:
+        poly, remainder = divmod(poly, variable)
+        found.append(remainder)
+        if poly.is_zero():
+            return found
+
+
+def used(*polys: Poly) -> set[int]:
+    """The generators that appear."""
+    return {g for poly in polys for g, degree in enumerate(poly.degrees()) if degree > 0}
+
+
+def irreducible_factors(poly: Poly) -> list[Poly]:
+    return [factor / factor.leading_coefficient() for factor, _ in poly.factor()[1]]

@@ -1,0 +1,107 @@
+"""The infection-free state at which R0 is taken."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from sympy import Expr, S, Symbol
+
+from epimedia.dynamics.field import VectorField
+from epimedia.dynamics.numbers import Numbers
+from epimedia.dynamics.reproduction.infections import Infections
+from epimedia.dynamics.rest import late_states, polished, rest_set
+from epimedia.dynamics.stability import stability_at
+from epimedia.dynamics.structure import Total, accumulators, weight_matrix
+from epimedia.engine.solve import Array
+from epimedia.model.algebra import Undefined
+from epimedia.model.evaluate import Evaluator
+
+
+class NoR0(Exception):
+    """R0 is not defined for this model. The text says why."""
+
+
+@dataclass(frozen=True)
+class DiseaseFree:
+    state: dict[Symbol, float]  # NaN for an accumulator that keeps growing
+    totals: list[Total]  # what is conserved while there is no infection
+    returns: dict[Symbol, Symbol]  # where each infected state's initial value was put back
+    note: str = ""
+
+
+def disease_free_state(
+    whole: VectorField, infections: Infections, at_start: Evaluator
+) -> DiseaseFree:
+    """The state that attracts while there is no infection, from the start with the infected cured."""
+    infected = infections.infected
+    returns = _returns(whole, infections, at_start)
+    start = {x: S.Zero if x in infected else value for x, value in whole.start.items()}
+    for state, source in returns.items():
+        start[source] += whole.start[state]
+    try:
+        rates = tuple(map(Numbers(dict.fromkeys(infected, S.Zero)), whole.rates))
+    except Undefined:
+        raise NoR0("the rates are undefined without infection") from None
+    healthy = replace(whole, rates=rates, start=start)
+    field = healthy.restricted([x for x in whole.states if x not in infected])
+    field = field.restricted([x for x in field.states if x not in accumulators(field)])
+
+    x, totals, note = _attractor(field)
+    state = {s: float(value) for s, value in start.items()} | dict(
+        zip(field.states, map(float, x), strict=True)
+    )
+    point = np.array(list(state.values()))
+    moving = abs(healthy.rates_at(point)) > 1e-10 * healthy.sizes_at(point)
+    for s in (s for s, moves in zip(whole.states, moving, strict=True) if moves):
+        if s in infected:
+            raise NoR0(
+                f"'{s}' gains people even without infection, so there is no infection-free state"
+            )
+        state[s] = np.nan
+    return DiseaseFree(state, totals, returns, note)
+
+
+def _returns(
+    whole: VectorField, infections: Infections, at_start: Evaluator
+) -> dict[Symbol, Symbol]:
+    """Of several sources, the one whose people are most at risk."""
+    seeded = Evaluator(
+        {x: v for x, v in at_start.known.items() if x.is_Symbol}
+        | {x: float(whole.start[x]) or 1e-6 * whole.scale for x in infections.infected}
+    )
+
+    def risk(source: tuple[Symbol, Expr]) -> tuple[bool, float]:
+        size = float(whole.start[source[0]])
+        return size > 0, float(seeded(source[1])) / (size or 1)
+
+    sources = {state: infections.sources(state) for state in infections.infected}
+    return {state: max(found, key=risk)[0] for state, found in sources.items() if found}
+
+
+def _attractor(field: VectorField) -> tuple[Array, list[Total], str]:
+    rest = rest_set(field)
+    totals = weight_matrix(field, rest.totals)
+    verdicts = [(x, stability_at(field, x, totals).stable) for x in rest.points]
+    stable = [x for x, verdict in verdicts if verdict]
+    possible = [x for x, verdict in verdicts if verdict is not False]
+    if len(possible) == len(stable) == 1 and not rest.continua:
+        return stable[0], rest.totals, ""
+
+    note = "Several infection-free states attract; R0 is taken at the one that the initial values lead to."
+    note = note if len(stable) > 1 else ""
+    x = field.start_point
+    if not field.is_at_rest(x):
+        x = (late_states(field) or [x])[-1]
+    nearest = min(possible, key=lambda point: abs(point - x).max(), default=None)
+    if nearest is not None and abs(nearest - x).max() <= 1e-2 * max(
+        field.scale, abs(nearest).max()
+    ):
+        return nearest, rest.totals, note
+    settled = x if field.is_at_rest(x) else polished(field, rest.totals, x)
+    if settled is None or not any(continuum.holds(field, settled) for continuum in rest.continua):
+        raise NoR0("without infection the model does not settle to a steady state")
+    return settled, rest.totals, note
+
+
+def by_name(state: Mapping[Symbol, float]) -> dict[str, float]:
+    return {symbol.name: value for symbol, value in state.items() if np.isfinite(value)}

@@ -1,0 +1,119 @@
+"""The infection-free state as formulas in the parameters."""
+
+from collections.abc import Mapping, Sequence
+
+import sympy
+from sympy import Expr, S, Symbol
+
+from epimedia.dynamics.rational import (
+    Budget,
+    Poly,
+    Ratio,
+    Ring,
+    coefficients,
+    irreducible_factors,
+    used,
+)
+from epimedia.dynamics.reproduction.disease_free import DiseaseFree
+from epimedia.model.algebra import substitute
+from epimedia.model.evaluate import Evaluator
+from epimedia.model.functions import TIME
+from epimedia.model.model import Model, setting_of, system_of
+
+
+def total_equations(model: Model, free: DiseaseFree) -> list[tuple[Expr, Expr]]:
+    """Each conserved head count, and its value in terms of the parameters."""
+    starts: dict[Symbol, Expr] = {TIME: S.Zero}
+    for symbol, start in setting_of(model).starts.items():
+        if symbol in system_of(model).states:
+            starts[symbol] = substitute(start, starts)
+    cured = dict(starts)
+    for state, source in free.returns.items():
+        cured[source] += starts[state]
+    # Other weights come from the parameters' values, and would not hold for other values.
+    plain = (total for total in free.totals if all(abs(w) == 1 for w in total.weights.values()))
+    return [(total.sum, substitute(total.sum, cured)) for total in plain]
+
+
+def solved_states(
+    equations: Sequence[Expr], states: Sequence[Symbol], value: Evaluator, budget: Budget
+) -> dict[Symbol, Expr]:
+    """Solve what is linear, following the known numerical solution wherever there is a choice.
+
+    A state that cannot be solved is left out, and may appear in the others.
+    """
+    symbols = sorted(
+        {x for equation in equations for x in equation.free_symbols} - set(states), key=str
+    )
+    ring = Ring([*states, *symbols], equations, budget)
+    solver = _Guided(ring, len(states), value)
+    pending = [ring.ratio(equation).top for equation in equations]
+    solved: dict[int, Ratio] = {}
+    while True:
+        pending = [
+            factor for poly in pending if (factor := solver.vanishing_factor(poly)) is not None
+        ]
+        pivots = [
+            (len(poly), k, x) for k, poly in enumerate(pending) for x in solver.linear_states(poly)
+        ]
+        if not pivots:
+            break
+        _, k, x = min(pivots)
+        rest, weight = map(ring.whole, coefficients(pending.pop(k), x))
+        ratio = -rest / weight
+        pending = [ratio.put_into(poly, x).top for poly in pending]
+        solved = {
+            y: ratio.put_into(r.top, x) / ratio.put_into(r.bottom, x) for y, r in solved.items()
+        }
+        solved[x] = ratio
+    formulas = {
+        states[x]: _factored(ring, r.top) / _factored(ring, r.bottom) for x, r in solved.items()
+    }
+    return _through_atoms(formulas)
+
+
+def _factored(ring: Ring, poly: Poly) -> Expr:
+    content, factors = poly.factor()
+    powers = (ring.expression(factor) ** power for factor, power in factors)
+    return sympy.Mul(sympy.Rational(int(content.p), int(content.q)), *powers)
+
+
+def _through_atoms(formulas: Mapping[Symbol, Expr]) -> dict[Symbol, Expr]:
+    """Replace the states that still stand inside functions, such as M in exp(-a*M)."""
+    done: dict[Symbol, Expr] = {}
+    while ready := {
+        state: substitute(formula, done)
+        for state, formula in formulas.items()
+        if state not in done and formula.free_symbols & formulas.keys() <= done.keys()
+    }:
+        done |= ready
+    return done
+
+
+class _Guided:
+    def __init__(self, ring: Ring, states: int, value: Evaluator) -> None:
+        self._ring, self._states, self._value = ring, states, value
+
+    def _vanishes(self, poly: Poly) -> bool:
+        terms = [
+            float(self._value(term)) for term in sympy.Add.make_args(self._ring.expression(poly))
+        ]
+        return abs(sum(terms)) <= 1e-9 * sum(map(abs, terms))
+
+    def vanishing_factor(self, poly: Poly) -> Poly | None:
+        """The one factor that is 0 at the solution. If several are, it says nothing."""
+        factors = [] if poly.is_zero() else irreducible_factors(self._ring.budget.spend(poly))
+        vanishing = [factor for factor in factors if self._vanishes(factor)]
+        return vanishing[0] if len(vanishing) == 1 else None
+
+    def linear_states(self, poly: Poly) -> list[int]:
+        generators = self._ring.generators
+        atoms = [generators[g] for g in used(poly) if not generators[g].is_Symbol]
+        return [
+            x
+            for x in sorted(used(poly))
+            if x < self._states
+            and poly.degrees()[x] == 1
+            and not any(generators[x] in atom.free_symbols for atom in atoms)
+            and not self._vanishes(poly.derivative(x))
+        ]

@@ -1,0 +1,140 @@
+"""Everywhere that a field is at rest: by elimination where that works, else by search too."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field as default
+
+import numpy as np
+from sympy import S
+
+from epimedia.dynamics.continua import Continuum, continuum_of, is_infeasible, is_same
+from epimedia.dynamics.field import VectorField
+from epimedia.dynamics.pieces import Piece, pieces_of
+from epimedia.dynamics.rational import Budget
+from epimedia.dynamics.roots.elimination import eliminate
+from epimedia.dynamics.roots.problem import Point, Problem
+from epimedia.dynamics.roots.search import search, settle
+from epimedia.dynamics.structure import Total, conserved_totals, weight_matrix
+from epimedia.engine.solve import Array, solve
+from epimedia.model.system import System
+
+_BUDGET = 300_000
+_SEARCH_RTOL = 1e-7  # points from a search that are this close are one
+
+
+@dataclass
+class RestSet:
+    totals: list[Total]
+    points: list[Array] = default(default_factory=list)
+    continua: list[Continuum] = default(default_factory=list)
+    sliding: list[tuple[Piece, Point]] = default(default_factory=list)
+    complete: bool = True
+
+
+def rest_set(field: VectorField, seed: int = 0) -> RestSet:
+    """On the level of the conserved totals that the field starts from."""
+    rest, hints = RestSet(conserved_totals(field)), list[Array]()
+    if not field.states:
+        rest.points.append(np.zeros(0))
+        return rest
+    pieces, budget = pieces_of(field), Budget(_BUDGET)
+    rest.complete = pieces is not None
+    for piece in pieces or ():
+        hints += _solve_piece(field, piece, rest, budget)
+    if not rest.complete:
+        _add_searched(field, rest, hints, seed)
+
+    continua, rest.continua = sorted(rest.continua, key=lambda c: -c.dimension), []
+    for continuum in continua:
+        some = continuum.samples[:5]
+        if not any(all(kept.holds(field, x) for x in some) for kept in rest.continua):
+            rest.continua.append(continuum)
+    rest.points = [x for x in rest.points if not any(c.holds(field, x) for c in rest.continua)]
+    rest.sliding = [
+        (piece, point)
+        for piece, point in rest.sliding
+        if not field.is_at_rest(np.array([point[state] for state in field.states]))
+    ]
+    return rest
+
+
+def _solve_piece(field: VectorField, piece: Piece, rest: RestSet, budget: Budget) -> list[Array]:
+    """Add a piece's solutions to `rest`. Returns the places that could not be settled."""
+    problem = Problem(
+        (*field.states, *piece.weights),
+        (*piece.rates, *piece.surfaces, *(total.sum - total.value for total in rest.totals)),
+        {**field.bounds, **dict.fromkeys(piece.weights, (S.Zero, S.One))},
+        piece.conditions,
+    )
+    solutions = eliminate(problem, budget)
+    rest.complete &= solutions.complete
+    for point in solutions.points:
+        x = np.array([point[state] for state in field.states])
+        if piece.weights:
+            rest.sliding.append((piece, point))
+        # A piece includes its edge, where the rates may really be those of its neighbour.
+        elif not field.has_switches or (
+            field.is_at_rest(x) and not any(is_same(x, y) for y in rest.points)
+        ):
+            rest.points.append(x)
+    for family in solutions.families:
+        if not piece.weights:
+            continuum = continuum_of(field, family)
+            rest.continua += [continuum] if continuum else []
+            rest.complete &= continuum is not None or is_infeasible(field, family)
+        elif any(family.values[weight] != weight for weight in piece.weights):
+            # A weight that is free means no jump in the rates, and so nothing new. Else it is a
+            # continuum of sliding states, which is not listed.
+            rest.complete = False
+    return [np.array([point[state] for state in field.states]) for point in solutions.doubtful]
+
+
+def _add_searched(field: VectorField, rest: RestSet, hints: Sequence[Array], seed: int) -> None:
+    found: list[Array] = []
+    for x in search(field, rest.totals, [*hints, *late_states(field)], seed):
+        known = any(continuum.holds(field, x) for continuum in rest.continua)
+        if not known and not _is_among(x, [*rest.points, *found]):
+            found.append(x)
+    # Points on one continuum share their zeros, and the dimension of their null space.
+    groups: dict[tuple[int, bytes], list[Array]] = {}
+    for x in found:
+        groups.setdefault((_nullity(field, rest, x), (x == 0).tobytes()), []).append(x)
+    for (dimension, _), points in groups.items():
+        if dimension and len(points) > 3 and not _is_among_all(points):
+            rest.continua.append(Continuum(dimension, np.array(points), None))
+        else:
+            rest.points += points[:1] if dimension and _is_among_all(points) else points
+
+
+def _is_among(x: Array, points: Sequence[Array]) -> bool:
+    if not points:
+        return False
+    others = np.array(points)
+    return bool((abs(others - x) <= _SEARCH_RTOL * (abs(others) + abs(x))).all(axis=1).any())
+
+
+def _is_among_all(points: Sequence[Array]) -> bool:
+    """Whether these are one multiple root, which Newton's method finds only roughly."""
+    return all(is_same(x, points[0], 1e-4) for x in points)
+
+
+def _nullity(field: VectorField, rest: RestSet, x: Array) -> int:
+    matrix = np.vstack([field.jacobian_at(x), weight_matrix(field, rest.totals)])
+    matrix = np.nan_to_num(matrix * np.where(x == 0, field.scale, abs(x)))
+    matrix /= np.maximum(abs(matrix).max(axis=1, keepdims=True), 1e-300)
+    return len(x) - int(np.linalg.matrix_rank(matrix, tol=1e-9))
+
+
+def late_states(field: VectorField) -> list[Array]:
+    """Where the run from the field's start has got to, at a few ever later times."""
+    rates = abs(np.nan_to_num(np.diag(field.jacobian_at(field.start_point)), posinf=0, neginf=0))
+    slowest = rates[rates > 0].min(initial=np.inf)
+    times = (1 / slowest if np.isfinite(slowest) else 1.0) * np.array([10, 100, 1000.0])
+    start = dict(zip(field.states, field.start_point, strict=True))
+    solution = solve(System(field.states, (), field.rates), start, times, 1e-10, most_steps=200_000)
+    return [x for x in solution.series[:, 0].T if np.isfinite(x).all()]
+
+
+def polished(field: VectorField, totals: Sequence[Total], x: Array) -> Array | None:
+    """The equilibrium that `x` is close to, if there is one."""
+    near = settle(field, totals, x[None], per_head=False)
+    return near[0] if near and abs(near[0] - x).max() <= 1e-3 * field.scale else None

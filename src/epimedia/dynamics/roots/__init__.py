@@ -1,0 +1,1 @@
+"""All the solutions of a system of equations in a box."""

@@ -1,0 +1,158 @@
+"""Rigorous enclosures of expressions in one variable, over an interval or a whole tail."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from mpmath.ctx_iv import MPIntervalContext
+from sympy import Expr, Rational, S, Symbol
+
+from epimedia.model import functions as fn
+
+Interval = Any
+
+iv = MPIntervalContext()
+iv.prec = 320
+EVERYTHING = iv.mpf([-iv.inf, iv.inf])
+
+
+class NowhereDefined(ArithmeticError):
+    """The expression has no real value anywhere in the interval."""
+
+
+def interval(number: Expr) -> Interval:
+    return iv.mpf(number.p) / number.q if number.is_Rational else iv.mpf(float(number))
+
+
+def has_zero(x: Interval) -> bool:
+    return not (x.a > 0 or x.b < 0)
+
+
+def _positive_part(x: Interval) -> Interval:
+    if x.b < 0:
+        raise NowhereDefined
+    return iv.mpf([0, x.b]) if x.a < 0 else x
+
+
+def _power(x: Interval, exponent: Interval) -> Interval:
+    if exponent.a == exponent.b and exponent.a == int(exponent.a):
+        return x ** int(exponent.a)
+    return iv.exp(exponent * iv.log(_positive_part(x)))
+
+
+_FUNCTIONS = {
+    fn.Exp: iv.exp,
+    fn.Log: lambda x: iv.log(_positive_part(x)),
+    fn.Sin: iv.sin,
+    fn.Cos: iv.cos,
+    fn.Tan: lambda x: iv.sin(x) / iv.cos(x),
+    fn.Atan: lambda x: iv.atan2(x, 1),
+    fn.Sinh: lambda x: (iv.exp(x) - iv.exp(-x)) / 2,
+    fn.Cosh: lambda x: (iv.exp(x) + iv.exp(-x)) / 2,
+    fn.Tanh: lambda x: 1 - 2 / (iv.exp(2 * x) + 1),
+    fn.Power: _power,
+}
+
+
+def _apply(node: Expr, arguments: list[Interval]) -> Interval:
+    # Exponentials of vast numbers take mpmath for ever, and are as good as 0 or infinity.
+    if not node.is_Pow and not isinstance(node, fn.Log | fn.Power):
+        x = arguments[0]
+        low = -iv.inf if x.a < -1e9 else min(x.a, iv.mpf(1e9))
+        arguments = [iv.mpf([low, iv.inf if x.b > 1e9 else max(x.b, iv.mpf(-1e9))])]
+    function = _power if node.is_Pow else _FUNCTIONS.get(node.func)
+    return function(*arguments) if function else EVERYTHING
+
+
+class Enclosure:
+    """Encloses expressions over one interval of their variable."""
+
+    def __init__(self, variable: Symbol, x: Interval, constants: dict[Expr, Interval]) -> None:
+        self._done, self._constants = {variable: x}, constants
+
+    def __call__(self, node: Expr) -> Interval:
+        if node.is_Number:
+            if node not in self._constants:
+                self._constants[node] = interval(node)
+            return self._constants[node]
+        if node not in self._done:
+            first, *rest = parts = [self(part) for part in node.args]
+            if node.is_Add or node.is_Mul:
+                for part in rest:
+                    first = first + part if node.is_Add else first * part
+                self._done[node] = first
+            else:
+                self._done[node] = _apply(node, parts)
+        return self._done[node]
+
+
+@dataclass(frozen=True)
+class Growth:
+    """The value lies in exp(rate z) z^power times `factor`, for every z in a tail."""
+
+    rate: Rational
+    power: Rational
+    factor: Interval
+
+
+class Tail:
+    """Encloses expressions for z from `start` on, where the variable is z, or 1/z near zero.
+
+    Plain intervals give infinity minus infinity there. Taking out the leading growth does not.
+    """
+
+    def __init__(self, variable: Symbol, start: Interval, near_zero: bool) -> None:
+        self._start, self._variable, self._near_zero = start, variable, near_zero
+        self._done = {variable: Growth(S.Zero, S.NegativeOne if near_zero else S.One, iv.mpf(1))}
+
+    def __call__(self, node: Expr) -> Interval:
+        growth = self.growth(node)
+        return self._range(growth.rate, growth.power) * growth.factor
+
+    def growth(self, node: Expr) -> Growth:
+        if node not in self._done:
+            self._done[node] = self._compute(node)
+        return self._done[node]
+
+    def _compute(self, node: Expr) -> Growth:
+        if node.is_Number:
+            return Growth(S.Zero, S.Zero, interval(node))
+        parts = [self.growth(part) for part in node.args]
+        if node.is_Mul:
+            rate, power = sum(p.rate for p in parts), sum(p.power for p in parts)
+            return Growth(rate, power, iv.fprod(p.factor for p in parts))
+        if node.is_Add:
+            rate, power = max((p.rate, p.power) for p in parts)
+            shares = (self._range(p.rate - rate, p.power - power) * p.factor for p in parts)
+            return Growth(rate, power, sum(shares))
+        inner = parts[0]
+        if (node.is_Pow or isinstance(node, fn.Power)) and node.args[1].is_Rational:
+            k = node.args[1]
+            return Growth(inner.rate * k, inner.power * k, _power(inner.factor, interval(k)))
+        if isinstance(node, fn.Exp) and not self._near_zero:
+            offset, moving = node.args[0].as_coeff_Add()
+            slope, rest = moving.as_coeff_Mul()
+            if rest == self._variable:
+                return Growth(slope, S.Zero, _apply(node, [interval(offset)]))
+            if inner.rate == 0 and inner.power >= 1 and inner.factor.b < 0 and self._start >= 1:
+                # It falls at least as fast as this exponential.
+                return Growth(Rational(float(inner.factor.b)) / 2, S.Zero, iv.mpf([0, 1]))
+        if isinstance(node, fn.Log) and inner.rate == 0 and inner.power > 0 and self._start >= 4:
+            # log(z)/sqrt(z) falls from z = e^2 on, and never passes 1.
+            decay = self._range(S.Zero, -S.Half)
+            top = iv.log(self._start) / iv.sqrt(self._start) if self._start > 8 else iv.mpf(1)
+            factor = interval(inner.power) * iv.mpf([0, top.b]) + decay * _apply(
+                node, [inner.factor]
+            )
+            return Growth(S.Zero, S.Half, factor)
+        return Growth(S.Zero, S.Zero, _apply(node, [self(part) for part in node.args]))
+
+    def _range(self, rate: Rational, power: Rational) -> Interval:
+        """Of exp(rate z) z^power."""
+        if rate == 0 and power == 0:
+            return iv.mpf(1)
+        exponent = interval(rate) * self._start + interval(power) * iv.log(self._start)
+        at_start = _apply(fn.Exp(self._variable), [exponent])
+        slope = interval(rate) + interval(power) * iv.mpf([0, (1 / self._start).b])
+        if slope.b <= 0:
+            return iv.mpf([0, at_start.b])
+        return iv.mpf([at_start.a if slope.a >= 0 else 0, iv.inf])

@@ -1,0 +1,36 @@
+"""A system of equations, and the forms that its solutions take."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from sympy import Expr, Symbol
+
+from epimedia.dynamics.field import Bounds
+
+Point = dict[Symbol, float]
+
+
+@dataclass(frozen=True)
+class Problem:
+    unknowns: tuple[Symbol, ...]
+    equations: tuple[Expr, ...]  # each is 0
+    bounds: Mapping[Symbol, Bounds]
+    conditions: tuple[Expr, ...] = ()  # each is 0 or more
+
+
+@dataclass(frozen=True)
+class Family:
+    """A continuum of solutions: every unknown as a function of the free ones."""
+
+    free: tuple[Symbol, ...]
+    values: Mapping[Symbol, Expr]
+    conditions: tuple[Expr, ...]
+
+
+@dataclass
+class Solutions:
+    points: list[Point] = field(default_factory=list)
+    families: list[Family] = field(default_factory=list)
+    # Places that may be solutions, such as a double root: they could not be settled either way.
+    doubtful: list[Point] = field(default_factory=list)
+    complete: bool = True

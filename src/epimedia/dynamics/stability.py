@@ -1,0 +1,113 @@
+"""The eigenvalues at an equilibrium, and what they mean."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from epimedia.dynamics.field import VectorField
+from epimedia.dynamics.pieces import Piece
+from epimedia.dynamics.roots.problem import Point
+from epimedia.engine.solve import Array
+
+# Against the fastest rate, a real part below this cannot be told from 0.
+_NEUTRAL = 1e-13
+
+
+@dataclass(frozen=True)
+class Stability:
+    eigenvalues: tuple[complex, ...]  # the largest real part first
+    stable: bool | None  # None where the linearisation does not decide
+    type: str
+
+    @property
+    def period(self) -> float | None:
+        """Of the least damped oscillation."""
+        return next((2 * math.pi / z.imag for z in self.eigenvalues if z.imag > 0), None)
+
+
+NOT_SMOOTH = Stability((), None, "not smooth here")
+
+
+def stability_at(field: VectorField, x: Array, totals: Array, neutral: int = 0) -> Stability:
+    """Within the level set of the conserved `totals`, and across a continuum of `neutral` dimensions."""
+    value = field.evaluator_inside(x)
+    jacobian = field.jacobian_at(x, value)
+    if not np.isfinite(jacobian).all() or not field.is_at_rest(x, value) or _is_on_a_kink(field, x):
+        return NOT_SMOOTH
+    with np.errstate(all="ignore"):
+        turnover = np.where(x != 0, field.sizes_at(x, value) / abs(x), 0).max(initial=0)
+    return _classified(_restricted(jacobian, totals), neutral, turnover)
+
+
+def _is_on_a_kink(field: VectorField, x: Array) -> bool:
+    """Whether a switch changes the field within rounding of `x`."""
+    if not field.has_switches:
+        return False
+    inside = np.where(x == field.box[0], x + 1e-100 * field.scale, x)
+    nearby = inside * (1 + 1e-13 * np.vstack([np.eye(len(x)), -np.eye(len(x))]))
+    value = field.evaluator(nearby)
+    if all(np.ptp(value(step)) == 0 for step in field.steps):
+        return False
+    jacobians = field.jacobian_at(nearby, value)
+    return not (
+        np.allclose(jacobians, jacobians[0], rtol=1e-6, atol=0)
+        and field.is_at_rest(nearby, value).all()
+    )
+
+
+def sliding_stability(field: VectorField, piece: Piece, point: Point, totals: Array) -> Stability:
+    """Of Filippov's motion along the surfaces; stable only if they also attract."""
+    n, unknowns = len(field.states), (*field.states, *piece.weights)
+    whole = VectorField(unknowns, (*piece.rates, *piece.surfaces), {}, {})
+    bordered = whole.jacobian_at(np.array([point[unknown] for unknown in unknowns]))
+    jacobian, jumps, normals = bordered[:n, :n], bordered[:n, n:], bordered[n:, :n]
+    held, second_order = normals, not (normals @ jumps).any()
+    if second_order:
+        held = normals @ jacobian
+    pull = held @ jumps
+    if not np.isfinite(bordered).all() or np.linalg.matrix_rank(pull) < len(pull):
+        return NOT_SMOOTH
+    along = jacobian - jumps @ np.linalg.solve(pull, held @ jacobian)
+    constraints = np.vstack([totals, normals, held] if second_order else [totals, normals])
+    found = _classified(_restricted(along, constraints), 0, 0)
+    if (np.diag(pull) > 0).any():
+        return Stability(found.eigenvalues, False, "on a repelling surface")
+    if second_order and found.stable:
+        # Whether the ringing about the surface dies down is not a linear question.
+        return Stability(found.eigenvalues, None, "ringing about the surface")
+    return found
+
+
+def _restricted(matrix: Array, constraints: Array) -> Array:
+    """`matrix` on the directions that keep `constraints`, in coordinates that are some of the states."""
+    if not len(constraints):
+        return matrix
+    order = scipy.linalg.qr(constraints, mode="r", pivoting=True)[1]
+    bound, free = order[: len(constraints)], order[len(constraints) :]
+    follow = np.linalg.lstsq(constraints[:, bound], constraints[:, free])[0]
+    return matrix[np.ix_(free, free)] - matrix[np.ix_(free, bound)] @ follow
+
+
+def _classified(matrix: Any, neutral: int, turnover: float) -> Stability:
+    values = sorted(map(complex, np.linalg.eigvals(matrix)), key=abs)[neutral:]
+    noise = _NEUTRAL * max([turnover, *map(abs, values)])
+    # Rounding splits a repeated real eigenvalue by about the square root of the precision.
+    values = [
+        complex(
+            z.real if abs(z.real) > noise else 0,
+            z.imag if abs(z.imag) > 1e-7 * abs(z) + noise else 0,
+        )
+        for z in values
+    ]
+    values.sort(key=lambda z: (-z.real, -z.imag))
+    eigenvalues = tuple(values)
+    if not values or values[0].real < 0:
+        return Stability(eigenvalues, True, "spiral" if any(z.imag for z in values) else "node")
+    if values[0].real == 0:
+        return Stability(eigenvalues, None, "centre" if values[0].imag else "degenerate")
+    if values[0].imag:
+        return Stability(eigenvalues, False, "spiral")
+    return Stability(eigenvalues, False, "saddle" if values[-1].real < 0 else "node")

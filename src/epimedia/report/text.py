@@ -1,0 +1,67 @@
+"""Numbers, tables and paragraphs for a terminal."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+
+WIDTH = 100
+
+
+def number(value: float | None, digits: int = 5) -> str:
+    """Whole units are never rounded away below a thousand million."""
+    if value is None:
+        return "-"
+    if 10 ** (digits - 1) <= abs(value) < 1e9:
+        return f"{value:,.0f}"
+    mantissa, _, exponent = f"{value:,.{digits}g}".partition("e")
+    return f"{mantissa}e{int(exponent)}" if exponent else mantissa
+
+
+def duration(value: float | None, unit: str) -> str:
+    plural = (
+        "s"
+        if unit in ("second", "minute", "hour", "day", "week", "month", "year") and value != 1
+        else ""
+    )
+    return number(value, 4) + (f" {unit}{plural}" if unit and value is not None else "")
+
+
+def percent(change: float) -> str:
+    if abs(change) < 5e-7:
+        return "none"
+    if change > 9:
+        return f"{number(1 + change, 3)} times"
+    # Enough decimals that a small change is not 0%, nor a large one 100%.
+    decimals = max(1, -math.floor(math.log10(100 * min(abs(change), abs(1 + change) or 1))))
+    return f"{100 * change:+.{decimals}f}%" if decimals < 6 else "almost -100%"
+
+
+def table(rows: Sequence[Sequence[str]], indent: int = 2, left: int = 1) -> list[str]:
+    """The first `left` columns are aligned to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        " " * indent
+        + "   ".join(
+            cell.ljust(width) if k < left else cell.rjust(width)
+            for k, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]
+
+
+def paragraph(text: str, indent: int = 2, label: str = "") -> list[str]:
+    """Wrapped at ordinary spaces only, so a no-break space holds `S = 5` together."""
+    lines = textwrap.wrap(
+        text,
+        WIDTH,
+        initial_indent=" " * indent + label,
+        subsequent_indent=" " * (indent + len(label)),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    return [line.replace("\u00a0", " ") for line in lines]
+
+
+def listing(items: Sequence[str], most: int = 24) -> str:
+    shown = [item.replace(" ", "\u00a0") for item in items[:most]]
+    return ", ".join(shown + [f"and {len(items) - most} more"] * (len(items) > most))

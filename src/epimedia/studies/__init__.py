@@ -1,0 +1,1 @@
+"""Questions that combine runs with what the equations say."""

@@ -1,0 +1,94 @@
+"""Everything that `analyze` finds out about a model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from epimedia.dynamics.equilibria import Equilibrium, find_equilibria
+from epimedia.dynamics.reproduction.infections import Infections
+from epimedia.dynamics.reproduction.next_generation import ReproductionNumber, reproduction_number
+from epimedia.model.model import Model, system_of
+from epimedia.studies.course import Course
+from epimedia.studies.horizon import natural_horizon
+from epimedia.studies.outbreak import Outbreak, follow, measure
+
+COUNTERFACTUAL = "no_media"
+MEASURES = ("peak", "peak_time", "waves", "total_infections", "endemic_level")
+
+
+@dataclass(frozen=True)
+class MediaEffect:
+    """The model against its `no_media` scenario, which is applied last."""
+
+    with_media: Outbreak
+    no_media: Outbreak
+
+    @property
+    def change(self) -> dict[str, float | None]:
+        """Each measure with media, less the same without."""
+        pairs = {
+            name: (getattr(self.with_media, name), getattr(self.no_media, name))
+            for name in MEASURES
+        }
+        return {name: None if None in pair else pair[0] - pair[1] for name, pair in pairs.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    model: Model
+    r0: ReproductionNumber
+    equilibria: tuple[Equilibrium, ...]
+    equilibria_proved_complete: bool
+    equilibria_method: str | None  # "elimination", "search", or None if they were not sought
+    conserved: Mapping[str, float]
+    until: float
+    outbreak: Outbreak | None  # None if the model names no infected states
+    media_effect: MediaEffect | None  # None without those, or without a no_media scenario
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _courses: tuple[Course, ...] = field(repr=False)  # the model's, then the counterfactual's
+
+    @classmethod
+    def _of(cls, model: Model, until: float | None, seed: int) -> Self:
+        models = [model]
+        if COUNTERFACTUAL in model.scenarios:
+            models.append(model.with_scenario(COUNTERFACTUAL))
+        infections = [Infections(each) for each in models]
+        r0 = reproduction_number(model, infections[0])
+        equilibria = [find_equilibria(each, r0.disease_free, seed) for each in models]
+        until = until or model.until or max(map(natural_horizon, models))
+        courses = tuple(follow(*pair, until) for pair in zip(models, infections, strict=True))
+        parts: Any = zip(models, courses, equilibria, strict=True) if model.infected else ()
+        outbreaks = [measure(*part, until) for part in parts]
+
+        warnings = [*_idle_states(model), *courses[0].warnings]
+        warnings += [
+            f"without media, {w}" for c in courses[1:] for w in c.warnings if w not in warnings
+        ]
+        for prefix, course in zip(("", "without media, "), courses, strict=False):
+            warnings += [prefix + course.failure.message] if course.failure else []
+        own = equilibria[0]
+        return cls(
+            model=model,
+            r0=r0,
+            equilibria=own.found,
+            equilibria_proved_complete=own.method == "elimination",
+            equilibria_method=own.method,
+            conserved=own.conserved,
+            until=until,
+            outbreak=outbreaks[0] if outbreaks else None,
+            media_effect=MediaEffect(*outbreaks) if len(outbreaks) == 2 else None,
+            notes=(*r0.notes, *own.notes),
+            warnings=tuple(warnings),
+            _courses=courses,
+        )
+
+
+def _idle_states(model: Model) -> list[str]:
+    system = system_of(model)
+    changed = {target for event in system.events for target, _ in event.changes}
+    return [
+        f"state '{state}' never changes: no flow, equation or event moves it"
+        for state, rate in zip(system.states, system.rates, strict=True)
+        if rate == 0 and state not in changed
+    ]
