@@ -6,6 +6,8 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import epimedia as em
+from epimedia.dynamics.reproduction.infections import Infections
+from epimedia.dynamics.reproduction.next_generation import reproduction_number
 
 SIGNED = [-math.inf, math.inf]
 
@@ -46,3 +48,28 @@ def stacked(runs):
 def peak_error(found, expected):
     """The largest error as a share of each state's peak."""
     return (abs(found - expected).max(axis=-1) / abs(expected).max(axis=-1)).max()
+
+
+def typed(infected, states, parameters, definitions=None, **rates):
+    """A model as a paper prints it."""
+    return em.Model(
+        infected=infected.split(),
+        states=states,
+        parameters=parameters,
+        definitions=definitions or {},
+        equations=rates,
+    )
+
+
+def r0_of(model):
+    return reproduction_number(model, Infections(model))
+
+
+def of_kind(equilibria, kind):
+    return [e for e in equilibria.found if e.kind == kind]
+
+
+def formula_value(text, values):
+    """A formula's value, by reading it as a parameter of a model."""
+    model = em.Model(states={"x_": 1}, parameters={**values, "it_": text}, equations={"x_": "0"})
+    return model.parameters["it_"]

@@ -17,7 +17,7 @@ from epimedia.engine.solve import Array
 from epimedia.errors import printable
 from epimedia.formats.files import replacing
 from epimedia.model.model import Model, document_of
-from epimedia.report.text import number
+from epimedia.report.text import number, sum_of
 
 if TYPE_CHECKING:
     from epimedia.studies.course import Course
@@ -61,10 +61,7 @@ def media_figure(model: Model, courses: "Sequence[Course]", until: float) -> Fig
         figure, lead, panels = _layout(model, list(model.states), lead=bool(model.infected))
         drawn = [(axes, (name,)) for name, axes in panels.items()]
         if lead:
-            subject = (
-                " + ".join(model.infected) if len(model.infected) < 7 else "all infected states"
-            )
-            lead.set_ylabel(f"infected ({subject})", parse_math=False)
+            lead.set_ylabel(f"infected ({sum_of(model.infected)})", parse_math=False)
             drawn.insert(0, (lead, model.infected))
         for axes, names in drawn:
             totals = [course.total(names) for course in courses]
@@ -133,7 +130,7 @@ def _layout(
     for axes in figure.axes:
         axes.set_xlabel(f"time ({unit})" if unit else "time", parse_math=False)
         axes.xaxis.set_major_locator(
-            MaxNLocator(8 if axes is top or columns == 1 else 4, steps=[1, 2, 2.5, 5, 10])
+            MaxNLocator(8 if axes is top or columns == 1 else 3, steps=[1, 2, 2.5, 5, 10])
         )
         axes.xaxis.set_major_formatter(FuncFormatter(_tick))
     return figure, top, panels

@@ -6,12 +6,14 @@ from epimedia.dynamics.equilibria import Equilibrium, Spread
 from epimedia.dynamics.reproduction.next_generation import ReproductionNumber
 from epimedia.errors import printable
 from epimedia.model.model import Model, document_of, replaced_in
-from epimedia.report.text import WIDTH, duration, listing, number, paragraph, percent, table
-from epimedia.studies.findings import Findings
+from epimedia.report.text import WIDTH, duration, listing, number, paragraph, percent, sum_of, table
+from epimedia.studies.findings import MEASURES, Findings
 from epimedia.studies.outbreak import Outbreak
 
 _LARGEST_MATRIX = 6
-_LABELS = {"with": "with media", "without": "without media"}
+_MOST_EQUILIBRIA = 12
+_ROWS = ("peak", "time of peak", "waves", "total infections", "endemic level", "in the long run")
+_DIFFERENCES = ("peak_time", "waves")
 
 
 def summary(findings: Findings, emphasis: Callable[[str], str] = str) -> str:
@@ -46,7 +48,7 @@ def _title(model: Model) -> Iterator[str]:
 def _r0(r0: ReproductionNumber) -> Iterator[str]:
     if r0.value is None:
         yield "R0 is not given"
-        yield from paragraph(f"{(r0.reason or '')[:1].upper()}{(r0.reason or '')[1:]}.")
+        yield from paragraph(_sentence(r0.reason))
         return
     verdict = (
         "a few cases spread"
@@ -88,23 +90,19 @@ def _equilibria(findings: Findings) -> Iterator[str]:
         yield "Equilibria are not sought"
         yield "  The model keeps changing with time."
         return
-    found = findings.equilibria
-    proof = (
-        "the list is proved complete"
-        if findings.equilibria_proved_complete
-        else "from a search; there may be others"
-    )
-    yield f"{len(found) or 'No'} equilibri{'um' if len(found) == 1 else 'a'}: {proof}"
+    found, r0 = findings.equilibria, findings.r0.value
+    continua = sum(e.continuum is not None for e in found)
+    counts = ((len(found) - continua, "point", "points"), (continua, "continuum", "continua"))
+    what = " and ".join(f"{n} {one if n == 1 else many}" for n, one, many in counts if n)
+    proved = findings.equilibria_proved_complete
+    how = "proved to be all" if proved else "from a search, so there may be others"
+    yield f"Equilibria: {what}, {how}" if found else f"No equilibria: {'proved' if proved else how}"
     yield from paragraph(_assignments(findings.conserved), label="conserved       ")
-    for equilibrium in found[:12]:
+    for equilibrium in found[:_MOST_EQUILIBRIA]:
         yield from _equilibrium(equilibrium, findings.model.time_unit)
-    if len(found) > 12:
-        yield f"  and {len(found) - 12} more; see --json"
-    if (
-        (findings.r0.value or 0) < 1
-        and findings.r0.value is not None
-        and any(e.kind == "endemic" for e in found)
-    ):
+    if len(found) > _MOST_EQUILIBRIA:
+        yield f"  and {len(found) - _MOST_EQUILIBRIA} more; see --json"
+    if r0 is not None and r0 < 1 and any(e.kind == "endemic" for e in found):
         yield "  Endemic states exist although R0 < 1."
 
 
@@ -150,66 +148,51 @@ def _continuum(spread: Spread) -> str:
 def _outbreaks(findings: Findings) -> Iterator[str]:
     if findings.outbreak is None:
         return
-    effect, unit = findings.media_effect, findings.model.time_unit
-    infected = findings.model.infected
-    subject = " + ".join(infected) if len(infected) < 7 else "all infected states"
-    yield f"{'Effect of media on' if effect else 'Course of'} {subject}, over {duration(findings.until, unit)}"
-    outbreaks = [effect.with_media, effect.no_media] if effect else [findings.outbreak]
-    rows = [["", *_LABELS.values(), "change"]] if effect else []
-    for label, name in (
-        ("peak", "peak"),
-        ("time of peak", "peak_time"),
-        ("waves", "waves"),
-        ("total infections", "total_infections"),
-        ("endemic level", "endemic_level"),
-    ):
-        row = [label, *(_cell(outbreak, name, findings.until) for outbreak in outbreaks)]
-        rows.append(
-            row
-            + (
-                [_change(effect.change[name], getattr(effect.no_media, name), name)]
-                if effect
-                else []
-            )
-        )
-    rows.append(
-        ["in the long run", *(outbreak.fate for outbreak in outbreaks), *[""] * bool(effect)]
-    )
-    yield from table(rows)
-    for label, outbreak in zip(_LABELS.values(), outbreaks, strict=False):
-        if outbreak.remark:
-            yield from paragraph(
-                f"{label.capitalize()}, {outbreak.remark}."
-                if effect
-                else f"Note that {outbreak.remark}."
-            )
-    if not effect:
+    model, effect = findings.model, findings.media_effect
+    span = f"{sum_of(model.infected)}, over {duration(findings.until, model.time_unit)}"
+    if effect is None:
+        yield f"Course of {span}"
+        yield from table(list(zip(_ROWS, _column(findings.outbreak, findings.until), strict=True)))
+        yield from paragraph(_sentence(findings.outbreak.remark))
         yield "  Add a [scenarios.no_media] table to see what media changes."
         return
+
+    yield f"Effect of media on {span}"
+    sides = {"with media": effect.with_media, "without media": effect.no_media}
+    columns = [[label, *_column(side, findings.until)] for label, side in sides.items()]
+    pairs = {name: [getattr(side, name) for side in sides.values()] for name in MEASURES}
+    changes = ["change", *(_change(name, *pair) for name, pair in pairs.items()), ""]
+    yield from table(list(zip(["", *_ROWS], *columns, changes, strict=True)))
+    for label, side in sides.items():
+        yield from paragraph(_sentence(side.remark and f"{label}, {side.remark}"))
     worse = [
         label
-        for label, name in (
-            ("the peak", "peak"),
-            ("total infections", "total_infections"),
-            ("the endemic level", "endemic_level"),
-        )
-        if (effect.change[name] or 0) > 1e-6 * (getattr(effect.no_media, name) or 0)
+        for label, (name, pair) in zip(_ROWS, pairs.items(), strict=False)
+        if name not in _DIFFERENCES and None not in pair and pair[0] > pair[1] * (1 + 1e-6)
     ]
     if worse:
-        yield f"  Media raises {' and '.join(worse)}."
+        yield f"  Media raises the {' and the '.join(worse)}."
 
 
-def _cell(outbreak: Outbreak, name: str, until: float) -> str:
-    value = getattr(outbreak, name)
-    return "at the end" if name == "peak_time" and value == until else number(value)
+def _column(outbreak: Outbreak, until: float) -> list[str]:
+    cells = {name: number(getattr(outbreak, name)) for name in MEASURES}
+    if outbreak.peak_time == until:
+        cells["peak_time"] = "at the end"
+    return [*cells.values(), outbreak.fate]
 
 
-def _change(change: float | None, baseline: float, name: str) -> str:
-    if change is None:
+def _change(name: str, value: float | None, baseline: float | None) -> str:
+    if value is None or baseline is None:
         return ""
-    if name in ("peak_time", "waves") or not baseline:
-        return f"{'+' if change > 0 else ''}{number(change, 4)}" if change else "none"
-    return percent(change / baseline)
+    if name in _DIFFERENCES or not baseline:
+        return (
+            "+" * (value > baseline) + number(value - baseline, 4) if value != baseline else "none"
+        )
+    return percent(value, baseline)
+
+
+def _sentence(text: str | None) -> str:
+    return f"{text[0].upper()}{text[1:]}." if text else ""
 
 
 def _notes(findings: Findings) -> Iterator[str]:

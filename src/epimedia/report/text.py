@@ -26,14 +26,14 @@ def duration(value: float | None, unit: str) -> str:
     return number(value, 4) + (f" {unit}{plural}" if unit and value is not None else "")
 
 
-def percent(change: float) -> str:
-    if abs(change) < 5e-7:
+def percent(value: float, baseline: float) -> str:
+    """The change from `baseline`, with enough decimals that it is not rounded to 0% or -100%."""
+    ratio = value / baseline
+    if abs(ratio - 1) < 5e-7:
         return "none"
-    if change > 9:
-        return f"{number(1 + change, 3)} times"
-    # Enough decimals that a small change is not 0%, nor a large one 100%.
-    decimals = max(1, -math.floor(math.log10(100 * min(abs(change), abs(1 + change) or 1))))
-    return f"{100 * change:+.{decimals}f}%" if decimals < 6 else "almost -100%"
+    if ratio > 10 or 0 < ratio < 1e-3:
+        return f"{number(ratio, 3)} times"
+    return f"{100 * (ratio - 1):+.{max(1, -math.floor(math.log10(100 * abs(ratio - 1))))}f}%"
 
 
 def table(rows: Sequence[Sequence[str]], indent: int = 2, left: int = 1) -> list[str]:
@@ -65,3 +65,7 @@ def paragraph(text: str, indent: int = 2, label: str = "") -> list[str]:
 def listing(items: Sequence[str], most: int = 24) -> str:
     shown = [item.replace(" ", "\u00a0") for item in items[:most]]
     return ", ".join(shown + [f"and {len(items) - most} more"] * (len(items) > most))
+
+
+def sum_of(infected: Sequence[str]) -> str:
+    return " + ".join(infected) if len(infected) < 7 else "all infected states"

@@ -68,7 +68,7 @@ def _fate(
     times[1:-1] += np.random.default_rng(0).uniform(-0.4, 0.4, len(times) - 2) * times[1]
     result = run(model, times, 1e-8, most_steps=_LONG_RUN_STEPS)
     outcome, failure = result.solution.outcome(0)[0], next(iter(result.failures), None)
-    if failure and outcome is Outcome.BLEW_UP:
+    if failure and outcome in (Outcome.BLEW_UP, Outcome.OVERFLOWED):
         return "grows without bound", {}, failure.message
     if failure and outcome is not Outcome.TOO_MANY_STEPS:
         return "unknown", {}, failure.message

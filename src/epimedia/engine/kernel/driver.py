@@ -77,7 +77,7 @@ def _conclude(b: Block) -> int:
         elif exhausted >> lane & 1:
             runs.retire(b, lane, runs.TOO_MANY_STEPS, 0)
         elif huge >> lane & 1:
-            runs.retire(b, lane, runs.BLEW_UP, runs.largest_state(b, lane))
+            runs.retire(b, lane, runs.OVERFLOWED, runs.largest_state(b, lane))
         elif cut >> lane & 1:
             lanes.steps[0, lane] += SWITCH_COST
             work += SWITCH_COST

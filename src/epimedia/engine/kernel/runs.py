@@ -9,7 +9,7 @@ from epimedia.engine.kernel.locate import just_after, sample
 from epimedia.engine.kernel.memory import floats_at, kernel, seldom, take_ticket
 
 RUNNING, STIFF = 0, 1  # the bit sets in Block.flags
-DONE, BLEW_UP, UNDEFINED, STALLED, CHATTERED, TOO_MANY_STEPS = map(int, Outcome)
+DONE, BLEW_UP, UNDEFINED, STALLED, CHATTERED, TOO_MANY_STEPS, OVERFLOWED = map(int, Outcome)
 WENT_NEGATIVE, RESURFACED, EVENT_ALREADY_TRUE, WAS_STIFF = map(int, Remark)
 
 FIRST_PATIENCE = 250
