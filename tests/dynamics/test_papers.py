@@ -12,10 +12,8 @@ from scipy.optimize import brentq
 import epimedia as em
 from epimedia.dynamics.equilibria import find_equilibria
 
-SEI, SIRS, SIS, AWARE, FULL, PATCHES = map(
-    em.load,
-    "sei-exponential sirs-saturating sis-saturating awareness awareness-full sis-two-patch".split(),
-)
+SEI, SIRS, SIS = map(em.load, ["sei-exponential", "sirs-saturating", "sis-saturating"])
+AWARE, FULL, PATCHES = map(em.load, ["awareness", "awareness-full", "sis-two-patch"])
 
 
 def endemic(model):
@@ -139,7 +137,10 @@ class TestSeiExponential:
         grid = np.linspace(0, min(p["b"] * r0 / p["mu"], 10 / (p["m"] + 1e-30)), 200_001)
         signs = np.flatnonzero(np.diff(np.sign(gap(grid))))
         expected = [brentq(gap, grid[k], grid[k + 1], rtol=1e-14) for k in signs]
-        assert [e.state["I"] for e in endemic(model)] == pytest.approx(expected, rel=1e-8)
+        # Near R0 = 1, rounding in gap() itself moves its root by this much.
+        rounding = 1e-14 * p["b"] / p["mu"]
+        found = [e.state["I"] for e in endemic(model)]
+        assert found == pytest.approx(expected, rel=1e-8, abs=rounding)
 
 
 class TestSirsSaturating:

@@ -32,7 +32,7 @@ class TestClosedPopulations:
         r0 = r0_of(sir(population))
         assert (r0.value, r0.formula, taken(r0)) == (3, "beta/gamma", ["infection"])
         assert r0.disease_free == {"S": population, "I": 0, "R": 0}
-        assert (r0.F, r0.V) == (((pytest.approx(0.3),),), ((0.1,),))
+        assert (((pytest.approx(0.3),),), ((0.1,),)) == (r0.F, r0.V)
 
     @pytest.mark.parametrize("as_definition", [False, True])
     def test_seir_from_equations_and_plain_numbers(self, as_definition):

@@ -24,7 +24,9 @@ def test_the_effect_of_media_agrees_with_scipy():
     effect = em.analyze("sei-exponential").media_effect
     for m, found, level in ((1e-6, effect.with_media, 18703.383), (0, effect.no_media, 19791.667)):
         start = [5e6 - 100, 0, 100, 0]
-        solved = solve_ivp(rates, (0, 1e4), start, "DOP853", events=turning, args=(m,), rtol=1e-12)
+        solved = solve_ivp(
+            rates, (0, 1e4), start, "DOP853", events=turning, args=(m,), rtol=1e-12, max_step=5
+        )
         heights = solved.y_events[0][:, 1:3].sum(axis=1)
         assert found.peak == pytest.approx(heights.max(), rel=1e-7)
         assert found.peak_time == pytest.approx(solved.t_events[0][heights.argmax()], rel=1e-6)

@@ -10,7 +10,7 @@ from epimedia.dynamics.field import AT_REST, VectorField, field_of
 from epimedia.dynamics.forcing import Forcing, forcing_of, in_the_long_run
 from epimedia.dynamics.rest import RestSet, rest_set
 from epimedia.dynamics.stability import Stability, sliding_stability, stability_at
-from epimedia.dynamics.structure import accumulators, weight_matrix, Total
+from epimedia.dynamics.structure import Total, accumulators, weight_matrix
 from epimedia.engine.solve import Array
 from epimedia.model.model import Model, system_of
 from epimedia.model.printing import to_text

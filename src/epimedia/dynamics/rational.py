@@ -1,6 +1,6 @@
 """Expressions as ratios of polynomials over the rationals, through FLINT.
 
-Whatever is not a sum, a product or a whole power, such as exp(-m*I), is one more generator: an atom.
+What is not a sum, a product or a whole power, such as exp(-m*I), is one more generator: an atom.
 """
 
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,8 @@
 """Everywhere that a field is at rest: by elimination where that works, else by search too."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field as default
+from dataclasses import dataclass
+from dataclasses import field as default
 
 import numpy as np
 from sympy import S
@@ -18,7 +19,6 @@ from epimedia.engine.solve import Array, solve
 from epimedia.model.system import System
 
 _BUDGET = 300_000
-_SEARCH_RTOL = 1e-7  # points from a search that are this close are one
 
 
 @dataclass
@@ -92,29 +92,24 @@ def _add_searched(field: VectorField, rest: RestSet, hints: Sequence[Array], see
     found: list[Array] = []
     for x in search(field, rest.totals, [*hints, *late_states(field)], seed):
         known = any(continuum.holds(field, x) for continuum in rest.continua)
-        if not known and not _is_among(x, [*rest.points, *found]):
+        if not known and not _is_among(field, x, [*rest.points, *found]):
             found.append(x)
     # Points on one continuum share their zeros, and the dimension of their null space.
     groups: dict[tuple[int, bytes], list[Array]] = {}
     for x in found:
         groups.setdefault((_nullity(field, rest, x), (x == 0).tobytes()), []).append(x)
     for (dimension, _), points in groups.items():
-        if dimension and len(points) > 3 and not _is_among_all(points):
+        if dimension and len(points) > 3:
             rest.continua.append(Continuum(dimension, np.array(points), None))
         else:
-            rest.points += points[:1] if dimension and _is_among_all(points) else points
+            rest.points += points
 
 
-def _is_among(x: Array, points: Sequence[Array]) -> bool:
-    if not points:
-        return False
-    others = np.array(points)
-    return bool((abs(others - x) <= _SEARCH_RTOL * (abs(others) + abs(x))).all(axis=1).any())
-
-
-def _is_among_all(points: Sequence[Array]) -> bool:
-    """Whether these are one multiple root, which Newton's method finds only roughly."""
-    return all(is_same(x, points[0], 1e-4) for x in points)
+def _is_among(field: VectorField, x: Array, points: Sequence[Array]) -> bool:
+    """A multiple root is found only roughly, but the field is at rest between its copies."""
+    others = np.array(points).reshape(-1, len(x))
+    near = others[(abs(others - x) <= 1e-4 * (abs(others) + abs(x))).all(axis=1)]
+    return bool(len(near) and field.is_at_rest((near + x) / 2).any())
 
 
 def _nullity(field: VectorField, rest: RestSet, x: Array) -> int:

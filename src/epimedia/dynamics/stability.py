@@ -32,7 +32,7 @@ NOT_SMOOTH = Stability((), None, "not smooth here")
 
 
 def stability_at(field: VectorField, x: Array, totals: Array, neutral: int = 0) -> Stability:
-    """Within the level set of the conserved `totals`, and across a continuum of `neutral` dimensions."""
+    """With the conserved `totals` fixed, and across a continuum of `neutral` dimensions."""
     value = field.evaluator_inside(x)
     jacobian = field.jacobian_at(x, value)
     if not np.isfinite(jacobian).all() or not field.is_at_rest(x, value) or _is_on_a_kink(field, x):
@@ -82,7 +82,7 @@ def sliding_stability(field: VectorField, piece: Piece, point: Point, totals: Ar
 
 
 def _restricted(matrix: Array, constraints: Array) -> Array:
-    """`matrix` on the directions that keep `constraints`, in coordinates that are some of the states."""
+    """`matrix` on the directions that keep `constraints`, with some states as coordinates."""
     if not len(constraints):
         return matrix
     order = scipy.linalg.qr(constraints, mode="r", pivoting=True)[1]

@@ -177,7 +177,7 @@ def new_block(model: Model, batch: Batch) -> Block:
     triggers = model.events + len(model.change_target)
     probe = Probe(
         _new_frame(model),
-        *_rows(n, stage, triggers),
+        **dict(zip(("y", "rates", "triggers"), _rows(n, stage, triggers), strict=True)),
         before=np.zeros(switches),
         pending=np.zeros(model.events, np.int64),
     )
@@ -192,8 +192,13 @@ def new_block(model: Model, batch: Batch) -> Block:
     )
     sizes = {
         **dict.fromkeys(("y", "y_new", "floor", "tolerance", "estimate"), integrated),
-        **{"y_stage": n, "k": 7 * stage, "dense": 4 * integrated, "sunk": n},
-        **{"carried": model.flows, "armed": model.events, "speed": 2 * switches},
+        "y_stage": n,
+        "k": 7 * stage,
+        "dense": 4 * integrated,
+        "sunk": n,
+        "carried": model.flows,
+        "armed": model.events,
+        "speed": 2 * switches,
     }
     return Block(
         model,

@@ -26,7 +26,7 @@ _FAILURES = {
         "where the rate of '{state}' blows up or becomes undefined"
     ),
     Outcome.CHATTERED: "switches or events set each other off without end at t = {time}",
-    Outcome.TOO_MANY_STEPS: "the solver gave up at t = {time}, past its limit on the number of steps",
+    Outcome.TOO_MANY_STEPS: "the solver gave up at t = {time}, after too many steps",
 }
 
 

@@ -48,7 +48,7 @@ class Smooth(Call):
 
 def _smooth(spelling: str, compute: Any, slope: Callable[[Expr], Expr]) -> Any:
     members = {"spelling": spelling, "compute": compute, "slope": slope, "__module__": __name__}
-    return type(Smooth)(spelling.capitalize(), (Smooth,), members)
+    return type(spelling.capitalize(), (Smooth,), members)
 
 
 Exp: Any = _smooth("exp", np.exp, lambda x: Exp(x))

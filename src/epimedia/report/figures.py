@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from epimedia.studies.course import Course
 
 # Okabe and Ito's colours. The lines also differ in their dashes, for print.
-_WITH = {"color": "#0072B2", "linewidth": 1.7, "zorder": 3}
-_WITHOUT = {"color": "#D55E00", "linewidth": 1.4, "linestyle": (0, (4, 1.6))}
+_WITH: Any = {"color": "#0072B2", "linewidth": 1.7, "zorder": 3}
+_WITHOUT: Any = {"color": "#D55E00", "linewidth": 1.4, "linestyle": (0, (4, 1.6))}
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -59,7 +59,7 @@ def media_figure(model: Model, courses: "Sequence[Course]", until: float) -> Fig
     styles = [_WITH | {"label": "with media"}, _WITHOUT | {"label": "without media"}]
     with mpl.rc_context(_STYLE):
         figure, lead, panels = _layout(model, list(model.states), lead=bool(model.infected))
-        drawn = [(axes, (name,)) for name, axes in panels.items()]
+        drawn: list[tuple[Axes, tuple[str, ...]]] = [(a, (name,)) for name, a in panels.items()]
         if lead:
             lead.set_ylabel(f"infected ({sum_of(model.infected)})", parse_math=False)
             drawn.insert(0, (lead, model.infected))

@@ -112,12 +112,11 @@ def _equilibrium(equilibrium: Equilibrium, unit: str) -> Iterator[str]:
     ]
     headline = stability + equilibrium.type
     if equilibrium.period:
-        headline += f", {'damped period' if equilibrium.stable else 'period'} {duration(equilibrium.period, unit)}"
+        damped = "damped " if equilibrium.stable else ""
+        headline += f", {damped}period {duration(equilibrium.period, unit)}"
     if spread := equilibrium.continuum:
         yield from paragraph(_continuum(spread), label=f"{equilibrium.kind:16}")
-        yield from paragraph(
-            f"shown at one point, where across the continuum it is: {headline}", 18
-        )
+        yield from paragraph(f"at the point below, and across the continuum: {headline}", 18)
     else:
         yield f"  {equilibrium.kind:16}{headline}"
     yield from paragraph(_assignments(equilibrium.state), 18)

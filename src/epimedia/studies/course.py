@@ -57,14 +57,15 @@ class Course:
             and not count_waves(values)
         ):
             return Peak(float(values[-1]), float(times[-1]))
-        for zoom in range(_ZOOMS + 1):
-            best = int(np.argmax(values >= values.max() - abs(values.max()) * 1e-13))
-            if zoom < _ZOOMS:
-                times = np.linspace(
-                    times[max(best - 1, 0)], times[min(best + 1, len(times) - 1)], 101
-                )
-                result = run(self._model, times, RTOL, flows=self._flows)
-                values = sum(result.solution.series[result.names.index(name), 0] for name in names)
+        best = _first_highest(values)
+        for _ in range(_ZOOMS):
+            # Two samples to each side, since one may be a near twin of the highest.
+            around = np.linspace(times[max(best - 2, 0)], times[min(best + 2, len(times) - 1)], 200)
+            times = np.union1d(around, times[best])
+            result = run(self._model, times, RTOL, flows=self._flows)
+            rows = [result.names.index(name) for name in names]
+            values = result.solution.series[rows, 0].sum(axis=0)
+            best = _first_highest(values)
         return Peak(float(values[best]), float(times[best]))
 
     def _negative_flows(self, said: tuple[str, ...]) -> list[str]:
@@ -80,6 +81,10 @@ class Course:
                 k = negative.argmax()
                 found.append(negative_flow_warning(flow.name, rates[k], self.times[k]))
         return found
+
+
+def _first_highest(values: Array) -> int:
+    return int(np.argmax(values >= values.max() - abs(values.max()) * 1e-13))
 
 
 def _sample_times(step_ends: Array | None, end: float, most: int) -> Array:

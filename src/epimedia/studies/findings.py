@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Self
 
 from epimedia.dynamics.equilibria import Equilibrium, find_equilibria
 from epimedia.dynamics.reproduction.infections import Infections
@@ -58,8 +58,8 @@ class Findings:
         equilibria = [find_equilibria(each, r0.disease_free, seed) for each in models]
         until = until or model.until or max(map(natural_horizon, models))
         courses = tuple(follow(*pair, until) for pair in zip(models, infections, strict=True))
-        parts: Any = zip(models, courses, equilibria, strict=True) if model.infected else ()
-        outbreaks = [measure(*part, until) for part in parts]
+        parts = zip(models, courses, equilibria, strict=True)
+        outbreaks = [measure(m, course, found, until) for m, course, found in parts if m.infected]
 
         warnings = [*_idle_states(model), *courses[0].warnings]
         warnings += [

@@ -92,7 +92,7 @@ def _fate(
     # Events can end an outbreak for good, whatever the equations say.
     may_return = not system_of(model).events and early[0] > 0 and _nowhere_to_die_out(equilibria)
     if late.max() <= 1e-9 * early.max() and not may_return:
-        return "dies out", {name: 0.0 for name in model.infected}, None
+        return "dies out", dict.fromkeys(model.infected, 0.0), None
     if forcing_of(model) is Forcing.SEASONAL:
         return "seasonal", {}, None
     if late[-1] > 0 and np.ptp(late[len(late) // 2 :]) <= 1e-3 * late[-1]:

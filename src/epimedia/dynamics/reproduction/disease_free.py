@@ -16,6 +16,8 @@ from epimedia.engine.solve import Array
 from epimedia.model.algebra import Undefined
 from epimedia.model.evaluate import Evaluator
 
+_SEVERAL = "Several infection-free states attract; R0 is taken at the one that the start leads to."
+
 
 class NoR0(Exception):
     """R0 is not defined for this model. The text says why."""
@@ -32,7 +34,7 @@ class DiseaseFree:
 def disease_free_state(
     whole: VectorField, infections: Infections, at_start: Evaluator
 ) -> DiseaseFree:
-    """The state that attracts while there is no infection, from the start with the infected cured."""
+    """The state that attracts without infection, from the start with the infected cured."""
     infected = infections.infected
     returns = _returns(whole, infections, at_start)
     start = {x: S.Zero if x in infected else value for x, value in whole.start.items()}
@@ -87,8 +89,7 @@ def _attractor(field: VectorField) -> tuple[Array, list[Total], str]:
     if len(possible) == len(stable) == 1 and not rest.continua:
         return stable[0], rest.totals, ""
 
-    note = "Several infection-free states attract; R0 is taken at the one that the initial values lead to."
-    note = note if len(stable) > 1 else ""
+    note = _SEVERAL if len(stable) > 1 else ""
     x = field.start_point
     if not field.is_at_rest(x):
         x = (late_states(field) or [x])[-1]

@@ -78,7 +78,7 @@ def r0_formula(
             if formula is not None and parameter in formula.free_symbols:
                 renamed = [*totals[:k], (total, parameter), *totals[k + 1 :]]
                 shorter = best(renamed)
-                if shorter is not None and parameter not in shorter.free_symbols:
+                if shorter is not None and length(shorter) < length(formula):
                     formula, totals = shorter, renamed
                     notes.append(
                         f"The formula takes the initial population of {size} to be {parameter}."
@@ -107,7 +107,7 @@ class _NextGeneration:
         self._K = self._product(self._F, self._times)
 
     def radius(self) -> list[Expr]:
-        """The largest over the groups of states that infect one another; nothing if one is too hard."""
+        """The largest over the groups of states that infect one another. Empty if too hard."""
         links = np.array([[bool(entry) for entry in row] for row in self._K]).reshape(
             len(self._K), len(self._K)
         )
@@ -134,11 +134,11 @@ class _NextGeneration:
             with suppress(OverBudget):
                 yield tidy(self._trace(K))
         elif len(K) <= _LARGEST_BLOCK:
-            if len(K) == 2:
+            if len(K) == 2 and (K[0][0] or K[1][1]):
                 yield self._of_two(K)
             c = self._characteristic(K)
             if not any(c[:-1]):
-                yield tidy(-c[-1]) ** sympy.Rational(1, len(c))
+                yield sympy.Pow(tidy(-c[-1]), sympy.Rational(1, len(c)), evaluate=False)
             elif len(c) == 2:
                 yield (tidy(-c[0]) + sympy.sqrt(tidy(c[0]) ** 2 + 4 * tidy(-c[1]))) / 2
 
@@ -148,15 +148,11 @@ class _NextGeneration:
 
         entries = [entry for row in K for entry in row]
         common = reduce(lambda p, q: p * q / p.gcd(q), (entry.bottom for entry in entries))
-        below = self._tidy.product(common).as_coeff_Mul()[1]
-        scale = self._ring.whole(common) * self._ring.ratio(
-            1 / self._tidy.product(common).as_coeff_Mul()[0]
-        )
-        half = sympy.Rational(1, 2)
-        shared = sympy.Mul(half, root(*(self._tidy(entry * scale) for entry in entries)), 1 / below)
-        return min(
-            shared, sympy.Mul(half, root(*map(self._tidy, entries)), evaluate=False), key=length
-        )
+        content, below = self._tidy.product(common).as_coeff_Mul()
+        scale = self._ring.whole(common) * self._ring.ratio(1 / content)
+        shared = sympy.Mul(S.Half, root(*(self._tidy(k * scale) for k in entries)), 1 / below)
+        apart = sympy.Mul(S.Half, root(*map(self._tidy, entries)), evaluate=False)
+        return min(shared, apart, key=length)
 
     def _characteristic(self, K: Ratios) -> list[Ratio]:
         """The coefficients after the leading 1, without trailing zeros (Faddeev and LeVerrier)."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import sympy
-from sympy import Expr, S, Symbol
+from sympy import Expr, S
 
 from epimedia.dynamics.field import field_of
 from epimedia.dynamics.forcing import Forcing, forcing_of
@@ -179,7 +179,7 @@ class _Linearisation:
         feeds = partial_derivatives([self.rates[x] for x in self._infected], healthy)
         for j in sorted({j for (_, j), slope in feeds.items() if self._value(slope) != 0}):
             doubts.append(
-                f"'{healthy[j]}' leads to infection by itself, which R0 leaves out; add it to 'infected'."
+                f"'{healthy[j]}' leads to infection by itself; for R0, add it to 'infected'."
             )
         return doubts
 

@@ -42,7 +42,7 @@ def terms_of(
                 return
         yield term
 
-    found = []
+    found: list[Expr] = []
     for term in split(expression):
         if len(found) == _MOST_TERMS:
             return list(sympy.Add.make_args(expression))

@@ -108,7 +108,7 @@ class _Elimination:
         return found
 
     def _pivots(self, branch: Branch) -> Iterator[tuple[tuple[int, ...], Poly, int]]:
-        """Each equation and unknown in which it is linear, with a cost that is least for the best."""
+        """Each equation and unknown in which it is linear, with the cost of solving for it."""
         algebra, atoms = self.algebra, set(self.algebra.atoms)
         in_atoms = algebra.unknowns_in(branch, used(*branch.equations) & atoms)
         for equation in branch.equations:

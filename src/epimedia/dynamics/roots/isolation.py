@@ -27,6 +27,7 @@ _ROOT_WIDTH = 1e-60
 # Cuts avoid round numbers, which are the likeliest roots.
 _OFF_ROUND = 1.0137
 _CUT = 0.4937
+_TAIL_STARTS = (2, 4, 8, 16, 24, 32, 48, 64, 128, 256, 512, 1100)  # as powers of 2
 
 
 @dataclass
@@ -80,17 +81,18 @@ class _HalfLine:
     ) -> None:
         self.f, self.slope, self.x, self.zero_is_root = f, derivative(f, x), x, zero_is_root
         self.limits = [(value, interval(low), interval(high)) for value, (low, high) in limits]
+        self.bend = derivative(self.slope, x)
         self._constants: dict[Expr, Interval] = {}
 
     def roots(self) -> Roots:
         roots = Roots()
-        if self._is_infeasible(self._over(iv.mpf([1e-300, iv.inf]))) and self._tail_is_clear(
-            iv.mpf(1e299), near_zero=True
+        if self._is_infeasible(self._over(iv.mpf([0, iv.inf]))) or any(
+            value == -self.x and low >= 0 for value, low, _ in self.limits
         ):
             return roots
         ends = []
         for near_zero in (True, False):
-            starts = (iv.mpf(_OFF_ROUND * 2.0**k) for k in (2, 4, 8, 16, 24, 32, 48, 64, 128, 256))
+            starts = (_OFF_ROUND * iv.mpf(2) ** k for k in _TAIL_STARTS)
             start = next((z for z in starts if self._tail_is_clear(z, near_zero)), None)
             roots.complete &= start is not None
             ends.append(iv.mpf(1e40) if start is None else start)
@@ -136,12 +138,16 @@ class _HalfLine:
         try:
             slope = over(self.slope)
             if not wide and abs(slope).b < iv.inf:
+                if has_zero(slope):
+                    slope = _meet(
+                        slope, self._over(middle)(self.slope) + over(self.bend) * (x - middle)
+                    )
                 if not has_zero(self._at(middle) + slope * (x - middle)):
                     return []
                 left, right = self._at(x.a), self._at(x.b)
                 if not (has_zero(slope) or has_zero(left) or has_zero(right)):
                     if (left * right).b < 0:
-                        roots.simple.append(self._narrowed(x))
+                        roots.simple.append(self._narrowed(x, slope))
                     return []
         except NowhereDefined:
             pass
@@ -153,12 +159,17 @@ class _HalfLine:
     def _at(self, point: Interval) -> Interval:
         return self._over(point)(self.f)
 
-    def _narrowed(self, x: Interval) -> Interval:
+    def _narrowed(self, x: Interval, slope: Interval) -> Interval:
         """Interval Newton steps, each of which keeps the root and at least halves the interval."""
         for _ in range(250):
             if x.delta.b < _ROOT_WIDTH * x.a:
                 break
             middle = x.mid.a
-            newton = middle - self._at(middle) / self._over(x)(self.slope)
-            x = iv.mpf([max(x.a, newton.a), min(x.b, newton.b)])
+            slope = _meet(slope, self._over(x)(self.slope))
+            newton = middle - self._at(middle) / slope
+            x = _meet(x, newton)
         return x
+
+
+def _meet(a: Interval, b: Interval) -> Interval:
+    return iv.mpf([max(a.a, b.a), min(a.b, b.b)])

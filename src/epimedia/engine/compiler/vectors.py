@@ -7,6 +7,7 @@ out here: reduce the argument to a small interval, then sum a Taylor series to d
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import TypeAlias
 
 from llvmlite import ir
 
@@ -21,7 +22,7 @@ _ROUNDER = 1.5 * 2.0**52
 _LN2 = (0.6931471803691238, 1.9082149292705877e-10)
 _HALF_PI = (1.5707963109016418, 1.5893254712295857e-08, 6.123233995736766e-17)
 
-Value = ir.Value
+Value: TypeAlias = ir.Value
 
 
 class VectorBuilder(ir.IRBuilder):

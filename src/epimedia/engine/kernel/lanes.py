@@ -63,7 +63,7 @@ def _define(function: Any, arity: int, emit: Callable[..., Any], gives_mask: boo
 
     infer_global(function)(Template)
     mixed = [(Vector, Vector), (Vector, types.Number), (types.Number, Vector)]
-    for kinds in {1: [(Vector,)], 2: mixed, 3: [(Vector, types.Any, types.Any)]}[arity]:
+    for kinds in mixed if arity == 2 else [(Vector, *[types.Any] * (arity - 1))]:
         lower_builtin(function, *kinds)(lower)
 
 

@@ -4,7 +4,7 @@ All of it works on the probe, which holds one run in every lane.
 """
 
 from epimedia.engine.block import Block
-from epimedia.engine.kernel.field import departure, evaluate, stage_rows
+from epimedia.engine.kernel.field import evaluate, stage_rows
 from epimedia.engine.kernel.lanes import pick, spread
 from epimedia.engine.kernel.locate import limit, margin
 from epimedia.engine.kernel.memory import kernel
@@ -54,7 +54,7 @@ def follow_jumps(b: Block, time: float) -> None:
 
 @kernel
 def mark_crossed(b: Block, lane: int, located: int) -> None:
-    """With the probe just past a crossing, note in `opposite` the mode that each switch moves to."""
+    """With the probe just past a crossing, note each switch's next mode in `opposite`."""
     frame = b.probe.frame
     for j in range(b.model.switches):
         if frame.surface[j, 0]:

@@ -119,7 +119,7 @@ def _resume(b: Block, lane: int, time: float) -> None:
     undefined = -1
     for i in range(model.states):
         y, newborn = probe.y[i, 0], b.lanes.newborn_floor[0, lane]
-        if abs(y) < DEEPEST and b.sunk[i, lane] == 0 or y == 0:
+        if (abs(y) < DEEPEST and b.sunk[i, lane] == 0) or y == 0:
             b.floor[i, lane] = newborn
         elif y != b.y[i, lane] and (b.y[i, lane] == 0 or abs(y) > newborn):
             b.floor[i, lane] = DEEPEST
