@@ -3,7 +3,7 @@
 Each field is one 64-bit word: a number, or the address of an array or of another record.
 """
 
-from dataclasses import fields, is_dataclass
+from dataclasses import fields
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,20 +18,18 @@ class Packed:
     """A record's words. It keeps alive all that they point to."""
 
     def __init__(self, record: Any) -> None:
-        self._held: list[Any] = [record]
+        self._packed: dict[int, tuple[Any, Any]] = {}
         self.address = self._pack(record)
 
     def _pack(self, record: Any) -> int:
-        words = np.empty(len(fields(record)), dtype=np.int64)
-        for index, field in enumerate(fields(record)):
-            value = getattr(record, field.name)
-            if field.type is float:
-                words.view(np.float64)[index] = value
-            elif field.type is int:
-                words[index] = value
-            elif is_dataclass(value):
-                words[index] = self._pack(value)
-            else:
-                words[index] = value.ctypes.data
-        self._held.append(words)
-        return words.ctypes.data
+        if id(record) not in self._packed:
+            words = [self._word(getattr(record, f.name), f.type) for f in fields(record)]
+            self._packed[id(record)] = record, np.array(words, dtype=np.int64)
+        return self._packed[id(record)][1].ctypes.data
+
+    def _word(self, value: Any, kind: Any) -> int:
+        if kind is int:
+            return value
+        if kind is float:
+            return np.float64(value).view(np.int64)
+        return value.ctypes.data if isinstance(value, np.ndarray) else self._pack(value)

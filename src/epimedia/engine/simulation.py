@@ -10,6 +10,7 @@ from sympy import Symbol
 from epimedia.engine.block import DEEPEST, HUGE, MOST_STEPS, Outcome, Remark
 from epimedia.engine.solve import Array, Solution, solve
 from epimedia.model.evaluate import Evaluator
+from epimedia.model.functions import TIME
 from epimedia.model.model import Model, setting_of, system_of
 from epimedia.model.system import Flow
 from epimedia.model.values import ROUNDING
@@ -60,8 +61,9 @@ def run(
     most_steps: int = MOST_STEPS,
 ) -> Simulation:
     """`flows` are those to be totalled, which need not be the model's own."""
-    system, at_start = replace(system_of(model), flows=flows), setting_of(model).evaluator(varied)
-    values, refused = _start_values(model, at_start)
+    system = replace(system_of(model), flows=flows)
+    values, refused = _start_values(model, setting_of(model).evaluator(varied))
+    backwards = tuple(_negative_flows(model, Evaluator({TIME: 0.0, **values})))
     solution = solve(
         system, values, times, rtol, workers=workers, trace=trace, most_steps=most_steps
     )
@@ -70,7 +72,7 @@ def run(
         refused.get(index) or _failure(solution, index, names)
         for index in map(int, solution.failed())
     )
-    warnings = (*_negative_flows(model, at_start), *_remarks(model, solution, times))
+    warnings = (*backwards, *_remarks(model, solution, times))
     return Simulation(solution, names, failures, warnings)
 
 
@@ -79,17 +81,21 @@ def _start_values(model: Model, value: Evaluator) -> tuple[dict[Symbol, Any], di
     system, setting = system_of(model), setting_of(model)
     values = {symbol: value(symbol) for symbol in setting.starts}
     refused: dict[int, Failure] = {}
+    states = set(system.states)
     rounding = ROUNDING * sum(abs(values[state]) for state in system.states)
     for symbol, start in values.items():
-        bad, problem = ~np.isfinite(start), "is not a finite number"
-        if symbol in system.states and not bad.any():
+        # A value that is the same for all runs was checked with the model.
+        checks = {"is not a finite number": ~np.isfinite(start)} if np.ndim(start) else {}
+        if symbol in states:
             low, high = map(value, setting.ranges[symbol])
-            bad = (start < low - rounding) | (start > high + rounding)
-            problem = "starts negative, or outside its range"
-            values[symbol] = np.clip(start, low, high)
-        for index in map(int, np.flatnonzero(bad)):
-            state = symbol.name if symbol in system.states else None
-            refused.setdefault(index, Failure(index, 0.0, state, f"'{symbol}' {problem}"))
+            if np.ndim(start) or np.ndim(low) or np.ndim(high):
+                outside = (start < low - rounding) | (start > high + rounding)
+                checks["starts negative, or outside its range"] = outside
+            values[symbol] = np.minimum(np.maximum(start, low), high)
+        for problem, bad in checks.items():
+            for index in np.flatnonzero(bad).tolist():
+                state = symbol.name if symbol in states else None
+                refused.setdefault(index, Failure(index, 0.0, state, f"'{symbol}' {problem}"))
     if refused:
         runs = max(np.size(start) for start in values.values())
         spoiled = np.array(np.broadcast_to(values[system.states[0]], (runs,)))

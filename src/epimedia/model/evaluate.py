@@ -18,6 +18,8 @@ class Evaluator:
         self.known = dict(values)
 
     def __call__(self, expression: Expr) -> Any:
+        if (value := self.known.get(expression)) is not None:
+            return value
         with np.errstate(all="ignore"):
             return self._value(expression)
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import sympy
@@ -57,11 +58,22 @@ class Setting:
 
     def evaluator(self, replaced: Mapping[Symbol, Any] | None = None) -> Evaluator:
         """Evaluates expressions at time 0, with some values replaced by numbers or arrays."""
-        replaced = replaced or {}
+        evaluator, changed = Evaluator({TIME: 0.0}), set(replaced or ())
+        for symbol, (start, uses, value) in self._evaluated.items():
+            if replaced and symbol in replaced:
+                value = replaced[symbol]
+            elif not changed.isdisjoint(uses):
+                changed.add(symbol)
+                value = evaluator(start)
+            evaluator.known[symbol] = value
+        return evaluator
+
+    @cached_property
+    def _evaluated(self) -> dict[Symbol, tuple[Expr, set[Symbol], Any]]:
         evaluator = Evaluator({TIME: 0.0})
         for symbol, start in self.starts.items():
-            evaluator.known[symbol] = replaced[symbol] if symbol in replaced else evaluator(start)
-        return evaluator
+            evaluator.known[symbol] = evaluator(start)
+        return {x: (start, start.free_symbols, evaluator(x)) for x, start in self.starts.items()}
 
 
 class Assembly:
