@@ -216,8 +216,48 @@ def test_a_lockdown_gives_r0_at_the_start_and_says_so():
     assert (r0.value, r0.notes) == (pytest.approx(50 / 11), ("R0 is that of the rates at time 0.",))
 
 
-def test_relapse_from_outside_the_infected_states_is_pointed_out():
-    assert "'R' leads to infection" in r0_of(sir(flows={"relapse": "R -> I : 0.01*R"})).notes[0]
+def test_a_start_far_from_the_disease_free_state_is_pointed_out():
+    r0 = r0_of(sir(flows={"jab": "S -> R : 0.002*S"}))
+    assert r0.value == 0
+    assert r0.notes[0].endswith("the reproduction number is 3.")
+
+
+@pytest.mark.parametrize(("p", "inoculum"), [(3, 1), (5, 1), (5, 2e6)])
+def test_virions_are_neither_cells_nor_cases(p, inoculum):
+    tables = {
+        "infected": ["I", "V"],
+        "states": {"T": 1e6, "I": 0, "V": inoculum},
+        "parameters": {"b": 1e-5, "delta": 4, "p": p, "c": 3},
+        "equations": {"T": "-b*T*V", "I": "b*T*V - delta*I", "V": "p*I - c*V"},
+    }
+    whole_cycle = 10 * p / 12
+    assert r0_of(em.Model(**tables, new_infections=["b*T*V"])).value == pytest.approx(whole_cycle)
+    result = em.analyze(em.Model(**tables), until=50)
+    assert result.r0.value == pytest.approx(math.sqrt(whole_cycle))
+    assert "counts p*I as new infections" in result.notes[0]
+    left = em.simulate(result.model, [50])["T"][0]
+    assert result.measured == ("I",)
+    assert result.outbreak.total_infections == pytest.approx(1e6 - left)
+
+
+def test_a_rate_of_leaving_that_is_computed_from_its_parts():
+    parameters = {"beta": 0.5, "sigma": 0.2, "mu": 0.05, "k": "sigma + mu", "g": 0.1}
+    rates = {"E": "beta*(1 - E - I)*I - k*E", "I": "sigma*E - g*I"}
+    r0 = r0_of(typed("E I", {"E": 0, "I": 0.01}, parameters, **rates))
+    assert (r0.value, r0.formula) == (4, "beta*sigma/(g*k)")
+
+
+def test_a_gain_and_a_loss_in_one_bracket():
+    model = typed("I", {"I": 0.01}, {"beta": 0.3, "g": 0.1}, I="(beta - g)*I - beta*I^2")
+    assert r0_of(model).formula == "beta/g"
+
+
+def test_a_population_size_that_solves_a_quadratic():
+    p = {"L": 10, "r": 0.03, "K": 1500, "mu": 0.02, "b": 1e-3, "g": 0.24}
+    rates = {"S": "L + r*S*(1 - S/K) - mu*S - b*S*I", "I": "b*S*I - g*I"}
+    r0 = r0_of(typed("I", {"S": 500, "I": 1}, p, **rates))
+    size = np.roots([-0.04 / 1500, 0.02, 10]).max()
+    assert formula_value(r0.formula, p | {"r": 0.04}) == pytest.approx(size / 240)
 
 
 @pytest.mark.parametrize(
@@ -230,7 +270,8 @@ def test_relapse_from_outside_the_infected_states_is_pointed_out():
         (open_sir("beta*S*(I + 1)"), "no infection-free state"),
         (open_sir("beta*S*I^0.5"), "no finite slope"),
         (open_sir("beta*S*I", "-if(I > 0, 1, 0)"), "jumps"),
-        (sir().with_values(gamma=0), "would not die away"),
+        (sir().with_values(gamma=0), "R0 is infinite"),
+        (sir(flows={"relapse": "R -> I : 0.01*R"}), "'R' leads back to infection"),
         (sir(flows={"birth": "-> S : 0.01*S"}), "does not settle"),
     ],
 )

@@ -86,7 +86,7 @@ class TestFailures:
         ("rate", "message"),
         [
             ("x^2", r"blows up at t = 1: 'x' grows without bound"),
-            ("x", r"'x' grows without bound, and passes 1e\+200 at t = 460"),
+            ("x", r"'x' grows without bound, and overflows at t = 460"),
             ("1/(1 - t)^2", r"t = 1\b.*'x'"),
             ("1/(1 - t)", r"t = 1\b.*'x'"),
             ("sqrt(2 - t)", r"'x'.* undefined at t = 2\b"),

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from helpers import equations, sir
+from helpers import equations, sir, typed
 from scipy.integrate import solve_ivp
 
 import epimedia as em
@@ -80,6 +80,28 @@ def test_of_two_stable_states_the_level_is_the_one_reached():
 def test_a_cycle_is_not_called_settled():
     outbreak = em.analyze(em.load("sei-exponential").with_values(mu=6e-8, m=0), until=3e4).outbreak
     assert outbreak.fate == "oscillates"
+
+
+@pytest.mark.parametrize("until", [30, 365, 3650])
+def test_slowly_damped_waves_are_endemic_at_any_horizon(until):
+    rates = {"S": "mu - 0.2*S*I - mu*S", "I": "0.2*S*I - (0.1 + mu)*I"}
+    model = typed("I", {"S": 0.5, "I": 1e-4}, {"mu": "1/(70*365)"}, **rates)
+    result = em.analyze(model, until=until)
+    assert result.outbreak.fate == "endemic"
+    assert result.outbreak.endemic_state == result.equilibria[1].state
+
+
+def test_a_cycle_takes_no_level_from_an_equilibrium_that_it_does_not_circle():
+    rates = {"x": "x*(1 - x/4) - x*y/(1 + x)", "y": "y*(x/(1 + x) - 0.5)", "I": "I*(x - 0.5 - I)"}
+    result = em.analyze(typed("I", {"x": 1, "y": 1, "I": 1}, {}, **rates), until=100)
+    assert result.outbreak.fate == "oscillates"
+    assert result.outbreak.endemic_state["y"] > 0
+
+
+def test_a_disease_that_takes_its_host_with_it():
+    rates = {"S": "0.1*S*(1 - (S + I)/100) - S*I/(S + I)", "I": "S*I/(S + I) - 0.5*I"}
+    outbreak = em.analyze(typed("I", {"S": 99, "I": 1}, {}, **rates), until=100).outbreak
+    assert (outbreak.fate, outbreak.remark) == ("dies out", "the whole population dies out")
 
 
 def test_a_run_that_blows_up_gives_no_measures():

@@ -25,7 +25,7 @@ class Analysis(Findings):
         """The time course, with and without media."""
         from epimedia.report.figures import media_figure
 
-        return media_figure(self.model, self._courses, self.until)
+        return media_figure(self.model, self.measured, self._courses, self.until)
 
     def __repr__(self) -> str:
         return summary(self)

@@ -10,7 +10,7 @@ from epimedia.dynamics.field import AT_REST, VectorField, field_of
 from epimedia.dynamics.forcing import Forcing, forcing_of, in_the_long_run
 from epimedia.dynamics.rest import RestSet, rest_set
 from epimedia.dynamics.stability import Stability, sliding_stability, stability_at
-from epimedia.dynamics.structure import Total, accumulators, weight_matrix
+from epimedia.dynamics.structure import Total, accumulators, readable_totals, weight_matrix
 from epimedia.engine.solve import Array
 from epimedia.model.model import Model, system_of
 from epimedia.model.printing import to_text
@@ -48,6 +48,7 @@ class Equilibria:
     )  # "elimination", which proves the list complete; "search"; None if not sought
     conserved: Mapping[str, float]
     notes: tuple[str, ...]
+    accumulators: tuple[str, ...] = ()
 
 
 def find_equilibria(
@@ -69,8 +70,16 @@ def find_equilibria(
     field = whole.restricted([state for state in whole.states if state not in idle])
     rest = rest_set(field, seed)
     found = _Describer(model, whole, field, rest).all(reference)
-    conserved = {_written(total): float(total.value) for total in rest.totals}
-    return Equilibria(found, "elimination" if rest.complete else "search", conserved, tuple(notes))
+    conserved = {
+        _written(total): float(total.value) for total in readable_totals(field, rest.totals)
+    }
+    return Equilibria(
+        found,
+        "elimination" if rest.complete else "search",
+        conserved,
+        tuple(notes),
+        tuple(map(str, idle)),
+    )
 
 
 def _written(total: Total) -> str:

@@ -25,7 +25,15 @@ class Stability:
     @property
     def period(self) -> float | None:
         """Of the least damped oscillation."""
-        return next((2 * math.pi / z.imag for z in self.eigenvalues if z.imag > 0), None)
+        pair = _visible_pair(self.eigenvalues) if self.type in ("spiral", "centre") else None
+        return 2 * math.pi / pair.imag if pair else None
+
+
+def _visible_pair(eigenvalues: tuple[complex, ...]) -> complex | None:
+    """A complex pair shows if it leads, or if it turns faster than it decays."""
+    leading = eigenvalues[0].real if eigenvalues else 0
+    shows = (z for z in eigenvalues if z.imag > 0 and (z.real == leading or z.imag > -z.real))
+    return next(shows, None)
 
 
 NOT_SMOOTH = Stability((), None, "not smooth here")
@@ -105,7 +113,7 @@ def _classified(matrix: Any, neutral: int, turnover: float) -> Stability:
     values.sort(key=lambda z: (-z.real, -z.imag))
     eigenvalues = tuple(values)
     if not values or values[0].real < 0:
-        return Stability(eigenvalues, True, "spiral" if any(z.imag for z in values) else "node")
+        return Stability(eigenvalues, True, "spiral" if _visible_pair(eigenvalues) else "node")
     if values[0].real == 0:
         return Stability(eigenvalues, None, "centre" if values[0].imag else "degenerate")
     if values[0].imag:

@@ -18,7 +18,7 @@ from epimedia.model.functions import If
 
 @dataclass(frozen=True)
 class Total:
-    """A weighted sum of states that never changes. Its first state appears in no other total."""
+    """A weighted sum of states that never changes."""
 
     weights: dict[Symbol, Rational]
     value: Rational
@@ -29,6 +29,7 @@ class Total:
 
 
 def conserved_totals(field: VectorField) -> list[Total]:
+    """The first state of each appears in no other."""
     totals = []
     for relation in linear_relations(field.rates):
         weights = {field.states[i]: weight for i, weight in relation.items()}
@@ -46,8 +47,25 @@ def accumulators(field: VectorField, keep: Sequence[Symbol] = ()) -> list[Symbol
     if not (idle := _unused(field, keep)):
         return []
     weights = weight_matrix(field, conserved_totals(field))
-    counted = [state for state in idle if _is_in_a_head_count(weights, field.states.index(state))]
+    counted = [s for s in idle if _head_count(weights, field.states.index(s)) is not None]
     return _unused(field, [*keep, *counted])
+
+
+def readable_totals(field: VectorField, totals: Sequence[Total]) -> list[Total]:
+    """The same totals, as plain sums of states wherever they can be."""
+    weights, chosen = weight_matrix(field, totals), list[Total]()
+    counts: list[Total] = []
+    for index, state in enumerate(field.states):
+        covered = any(state in count.weights for count in counts)
+        if not covered and (members := _head_count(weights, index)) is not None:
+            states = [field.states[i] for i in members]
+            counts.append(
+                Total(dict.fromkeys(states, sympy.S.One), sum(map(field.start.__getitem__, states)))
+            )
+    for total in (*counts, *sorted(totals, key=lambda total: len(total.weights))):
+        if np.linalg.matrix_rank(weight_matrix(field, [*chosen, total])) > len(chosen):
+            chosen.append(total)
+    return chosen
 
 
 def _unused(field: VectorField, keep: Sequence[Symbol]) -> list[Symbol]:
@@ -59,19 +77,21 @@ def _unused(field: VectorField, keep: Sequence[Symbol]) -> list[Symbol]:
         rates = {state: rate for state, rate in rates.items() if state in used}
 
 
-def _is_in_a_head_count(weights: Any, index: int) -> bool:
-    """Whether the totals combine into a plain sum of states that includes this one."""
+def _head_count(weights: Any, index: int) -> list[int] | None:
+    """The fewest states, with this one among them, whose plain sum is conserved."""
     if not weights[:, index].any():
-        return False
+        return None
     totals, states = weights.shape
     # The unknowns are a multiple of each total, then each state's weight, which is 0 or 1.
+    is_weight = np.r_[np.zeros(totals), np.ones(states)]
     lowest = np.r_[np.full(totals, -np.inf), np.arange(states) == index]
-    return milp(
-        np.zeros(totals + states),
+    found = milp(
+        is_weight,
         constraints=(np.hstack([weights.T, -np.eye(states)]), 0, 0),
-        integrality=np.r_[np.zeros(totals), np.ones(states)],
-        bounds=(lowest, np.r_[np.full(totals, np.inf), np.ones(states)]),
-    ).success
+        integrality=is_weight,
+        bounds=(lowest, np.where(is_weight, 1, np.inf)),
+    )
+    return np.flatnonzero(found.x[totals:] > 0.5).tolist() if found.success else None
 
 
 def linear_relations(expressions: Sequence[Expr]) -> list[dict[int, Rational]]:

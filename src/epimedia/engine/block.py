@@ -23,7 +23,6 @@ SPAN = 8  # output times written at once
 DEEPEST = 1e-250
 # One that starts from 0 has no size to be relative to until it passes this share of the largest.
 NEWBORN = 1e-30
-HUGE = 1e200
 MOST_STEPS = 20_000_000
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sympy import Symbol
 
-from epimedia.engine.block import DEEPEST, HUGE, MOST_STEPS, Outcome, Remark
+from epimedia.engine.block import DEEPEST, MOST_STEPS, Outcome, Remark
 from epimedia.engine.solve import Array, Solution, solve
 from epimedia.model.evaluate import Evaluator
 from epimedia.model.functions import TIME
@@ -17,7 +17,7 @@ from epimedia.model.values import ROUNDING
 
 _FAILURES = {
     Outcome.BLEW_UP: "the solution blows up at t = {time}: '{state}' grows without bound",
-    Outcome.OVERFLOWED: f"'{{state}}' grows without bound, and passes {HUGE:g} at t = {{time}}",
+    Outcome.OVERFLOWED: "'{state}' grows without bound, and overflows at t = {time}",
     Outcome.UNDEFINED: (
         "'{state}' or its rate is undefined at t = {time} "
         "(a division by zero, or the log or root of a negative number)"

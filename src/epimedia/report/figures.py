@@ -54,15 +54,17 @@ def save(figure: Figure, path: Path) -> None:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=200)
 
 
-def media_figure(model: Model, courses: "Sequence[Course]", until: float) -> Figure:
+def media_figure(
+    model: Model, infected: tuple[str, ...], courses: "Sequence[Course]", until: float
+) -> Figure:
     """All the infected above, and each state below. A second course is that without media."""
     styles = [_WITH | {"label": "with media"}, _WITHOUT | {"label": "without media"}]
     with mpl.rc_context(_STYLE):
-        figure, lead, panels = _layout(model, list(model.states), lead=bool(model.infected))
+        figure, lead, panels = _layout(model, list(model.states), lead=bool(infected))
         drawn: list[tuple[Axes, tuple[str, ...]]] = [(a, (name,)) for name, a in panels.items()]
         if lead:
-            lead.set_ylabel(f"infected ({sum_of(model.infected)})", parse_math=False)
-            drawn.insert(0, (lead, model.infected))
+            lead.set_ylabel(f"infected ({sum_of(infected)})", parse_math=False)
+            drawn.insert(0, (lead, infected))
         for axes, names in drawn:
             totals = [course.total(names) for course in courses]
             for course, total, style in zip(courses, totals, styles, strict=False):

@@ -7,13 +7,14 @@ from epimedia.dynamics.reproduction.next_generation import ReproductionNumber
 from epimedia.errors import printable
 from epimedia.model.model import Model, document_of, replaced_in
 from epimedia.report.text import WIDTH, duration, listing, number, paragraph, percent, sum_of, table
-from epimedia.studies.findings import MEASURES, Findings
+from epimedia.studies.findings import Findings
 from epimedia.studies.outbreak import Outbreak
 
 _LARGEST_MATRIX = 6
 _MOST_EQUILIBRIA = 12
-_ROWS = ("peak", "time of peak", "waves", "total infections", "endemic level", "in the long run")
-_DIFFERENCES = ("peak_time", "waves")
+_SIZES = ("peak", "total infections", "endemic level")
+
+Cell = float | str | None
 
 
 def summary(findings: Findings, emphasis: Callable[[str], str] = str) -> str:
@@ -50,13 +51,8 @@ def _r0(r0: ReproductionNumber) -> Iterator[str]:
         yield "R0 is not given"
         yield from paragraph(_sentence(r0.reason))
         return
-    verdict = (
-        "a few cases spread"
-        if r0.value > 1
-        else "a few cases die out"
-        if r0.value < 1
-        else "at the threshold"
-    )
+    verdict = f"infection {'can' if r0.value > 1 else 'cannot'} invade the disease-free state"
+    verdict = "at the threshold" if r0.value == 1 else verdict
     digits = 6 if abs(r0.value - 1) > 1e-4 else 15
     yield f"R0 = {number(r0.value, digits)}: {verdict}"
     yield from paragraph(
@@ -97,7 +93,14 @@ def _equilibria(findings: Findings) -> Iterator[str]:
     proved = findings.equilibria_proved_complete
     how = "proved to be all" if proved else "from a search, so there may be others"
     yield f"Equilibria: {what}, {how}" if found else f"No equilibria: {'proved' if proved else how}"
-    yield from paragraph(_assignments(findings.conserved), label="conserved       ")
+    short = {
+        total: value
+        for total, value in findings.conserved.items()
+        if "*" not in total or len(total) < 30
+    }
+    more = len(findings.conserved) - len(short)
+    totals = [_assignments(short)] * bool(short) + [f"{more} weighted; see --json"] * bool(more)
+    yield from paragraph(", and ".join(totals), label="conserved       ")
     for equilibrium in found[:_MOST_EQUILIBRIA]:
         yield from _equilibrium(equilibrium, findings.model.time_unit)
     if len(found) > _MOST_EQUILIBRIA:
@@ -148,45 +151,57 @@ def _outbreaks(findings: Findings) -> Iterator[str]:
     if findings.outbreak is None:
         return
     model, effect = findings.model, findings.media_effect
-    span = f"{sum_of(model.infected)}, over {duration(findings.until, model.time_unit)}"
+    span = f"{sum_of(findings.measured)}, over {duration(findings.until, model.time_unit)}"
     if effect is None:
         yield f"Course of {span}"
-        yield from table(list(zip(_ROWS, _column(findings.outbreak, findings.until), strict=True)))
+        rows = _measures(findings.outbreak, findings.until).items()
+        yield from table([(label, _cell(value)) for label, value in rows])
         yield from paragraph(_sentence(findings.outbreak.remark))
         yield "  Add a [scenarios.no_media] table to see what media changes."
         return
 
     yield f"Effect of media on {span}"
     sides = {"with media": effect.with_media, "without media": effect.no_media}
-    columns = [[label, *_column(side, findings.until)] for label, side in sides.items()]
-    pairs = {name: [getattr(side, name) for side in sides.values()] for name in MEASURES}
-    changes = ["change", *(_change(name, *pair) for name, pair in pairs.items()), ""]
-    yield from table(list(zip(["", *_ROWS], *columns, changes, strict=True)))
+    ours, theirs = (_measures(side, findings.until) for side in sides.values())
+    pairs = {label: (ours.get(label), theirs.get(label)) for label in ours | theirs}
+    body = [(label, *map(_cell, pair), _change(label, *pair)) for label, pair in pairs.items()]
+    yield from table([("", *sides, "change"), *body])
     for label, side in sides.items():
         yield from paragraph(_sentence(side.remark and f"{label}, {side.remark}"))
     worse = [
         label
-        for label, (name, pair) in zip(_ROWS, pairs.items(), strict=False)
-        if name not in _DIFFERENCES and None not in pair and pair[0] > pair[1] * (1 + 1e-6)
+        for label, (one, other) in pairs.items()
+        if label in _SIZES and isinstance(one, float) and isinstance(other, float)
+        if one > other * (1 + 1e-6)
     ]
     if worse:
         yield f"  Media raises the {' and the '.join(worse)}."
 
 
-def _column(outbreak: Outbreak, until: float) -> list[str]:
-    cells = {name: number(getattr(outbreak, name)) for name in MEASURES}
-    if outbreak.peak_time == until:
-        cells["peak_time"] = "at the end"
-    return [*cells.values(), outbreak.fate]
+def _measures(outbreak: Outbreak, until: float) -> dict[str, Cell]:
+    by_state = outbreak.peak_by_state if 1 < len(outbreak.peak_by_state) <= 4 else {}
+    return {
+        "peak": outbreak.peak,
+        **{f"  of {name} alone": peak.value for name, peak in by_state.items()},
+        "time of peak": "at the end" if outbreak.peak_time == until else outbreak.peak_time,
+        "waves": outbreak.waves,
+        "total infections": outbreak.total_infections,
+        "endemic level": outbreak.endemic_level,
+        "in the long run": outbreak.fate,
+    }
 
 
-def _change(name: str, value: float | None, baseline: float | None) -> str:
-    if value is None or baseline is None:
+def _cell(value: Cell) -> str:
+    return value if isinstance(value, str) else number(value)
+
+
+def _change(label: str, value: Cell, baseline: Cell) -> str:
+    if not isinstance(value, int | float) or not isinstance(baseline, int | float):
         return ""
-    if name in _DIFFERENCES or not baseline:
-        return (
-            "+" * (value > baseline) + number(value - baseline, 4) if value != baseline else "none"
-        )
+    if value == baseline:
+        return "none"
+    if label in ("time of peak", "waves") or not baseline:
+        return "+" * (value > baseline) + number(value - baseline, 4)
     return percent(value, baseline)
 
 

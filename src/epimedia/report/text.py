@@ -31,9 +31,12 @@ def percent(value: float, baseline: float) -> str:
     ratio = value / baseline
     if abs(ratio - 1) < 5e-7:
         return "none"
-    if ratio > 10 or 0 < ratio < 1e-3:
+    if ratio > 10:
         return f"{number(ratio, 3)} times"
-    return f"{100 * (ratio - 1):+.{max(1, -math.floor(math.log10(100 * abs(ratio - 1))))}f}%"
+    if 0 < ratio < 1e-6:
+        return "almost -100%"
+    gap = min(abs(ratio - 1), abs(ratio) or 1)
+    return f"{100 * (ratio - 1):+.{max(1, -math.floor(math.log10(100 * gap)))}f}%"
 
 
 def table(rows: Sequence[Sequence[str]], indent: int = 2, left: int = 1) -> list[str]:
@@ -63,7 +66,7 @@ def paragraph(text: str, indent: int = 2, label: str = "") -> list[str]:
 
 
 def listing(items: Sequence[str], most: int = 24) -> str:
-    shown = [item.replace(" ", "\u00a0") for item in items[:most]]
+    shown = [item.replace(" ", "\u00a0") if len(item) < 60 else item for item in items[:most]]
     return ", ".join(shown + [f"and {len(items) - most} more"] * (len(items) > most))
 
 

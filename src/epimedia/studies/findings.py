@@ -42,6 +42,7 @@ class Findings:
     equilibria_method: str | None  # "elimination", "search", or None if they were not sought
     conserved: Mapping[str, float]
     until: float
+    measured: tuple[str, ...]  # the infected states whose sum the outbreak describes
     outbreak: Outbreak | None  # None if the model names no infected states
     media_effect: MediaEffect | None  # None without those, or without a no_media scenario
     notes: tuple[str, ...]
@@ -58,8 +59,9 @@ class Findings:
         equilibria = [find_equilibria(each, r0.disease_free, seed) for each in models]
         until = until or model.until or max(map(natural_horizon, models))
         courses = tuple(follow(*pair, until) for pair in zip(models, infections, strict=True))
-        parts = zip(models, courses, equilibria, strict=True)
-        outbreaks = [measure(m, course, found, until) for m, course, found in parts if m.infected]
+        hosts = tuple(map(str, infections[0].hosts))
+        runs = zip(models, courses, equilibria, strict=True) if hosts else ()
+        outbreaks = [measure(each, hosts, course, found, until) for each, course, found in runs]
 
         warnings = [*_idle_states(model), *courses[0].warnings]
         warnings += [
@@ -76,6 +78,7 @@ class Findings:
             equilibria_method=own.method,
             conserved=own.conserved,
             until=until,
+            measured=hosts,
             outbreak=outbreaks[0] if outbreaks else None,
             media_effect=MediaEffect(*outbreaks) if len(outbreaks) == 2 else None,
             notes=(*r0.notes, *own.notes),

@@ -40,7 +40,9 @@ def _time_to_play_out(times: np.ndarray, values: np.ndarray, population: float) 
     unsettled = np.flatnonzero(abs(values - values[-1]) > _SETTLED * np.ptp(values))
     crests = wave_crests(values)
     last = unsettled[-1] if len(unsettled) else 0
-    return times[min(last, crests[_MOST_WAVES - 1]) if len(crests) >= _MOST_WAVES else last]
+    needed = times[min(last, crests[_MOST_WAVES - 1]) if len(crests) >= _MOST_WAVES else last]
+    # The first wave must stay visible, even where births take a lifetime to bring the next.
+    return min(needed, 30 * times[crests[0]]) if crests else needed
 
 
 def _rounded_up(time: float) -> float:

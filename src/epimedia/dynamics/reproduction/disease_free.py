@@ -26,6 +26,7 @@ class NoR0(Exception):
 @dataclass(frozen=True)
 class DiseaseFree:
     state: dict[Symbol, float]  # NaN for an accumulator that keeps growing
+    start: dict[Symbol, float]  # the initial values, with the infected cured
     totals: list[Total]  # what is conserved while there is no infection
     returns: dict[Symbol, Symbol]  # where each infected state's initial value was put back
     note: str = ""
@@ -60,7 +61,9 @@ def disease_free_state(
                 f"'{s}' gains people even without infection, so there is no infection-free state"
             )
         state[s] = np.nan
-    return DiseaseFree(state, totals, returns, note)
+    return DiseaseFree(
+        state, {s: float(value) for s, value in start.items()}, totals, returns, note
+    )
 
 
 def _returns(

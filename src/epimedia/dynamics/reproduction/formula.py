@@ -14,6 +14,7 @@ from sympy import Expr, S, Symbol
 from epimedia.dynamics.numbers import values_of
 from epimedia.dynamics.rational import Budget, OverBudget, Ratio, Ring
 from epimedia.dynamics.reproduction.disease_free import DiseaseFree
+from epimedia.dynamics.reproduction.linearisation import Matrix
 from epimedia.dynamics.reproduction.steady import solved_states, total_equations
 from epimedia.dynamics.reproduction.tidy import Tidier, length
 from epimedia.model.algebra import substitute
@@ -23,7 +24,6 @@ from epimedia.model.functions import Max
 from epimedia.model.model import Model, system_of
 from epimedia.model.printing import to_text
 
-Matrix = list[list[Expr]]
 Ratios = list[list[Ratio]]
 
 _BUDGET = 60_000

@@ -5,6 +5,7 @@ flow says where it comes from. For a term of an equation that is read from the o
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import sympy
@@ -15,7 +16,7 @@ from epimedia.dynamics.reproduction.terms import terms_of, weight_and_shape
 from epimedia.model.algebra import Undefined
 from epimedia.model.faults import Fault, reported
 from epimedia.model.functions import TIME
-from epimedia.model.model import Model, named_infections_of, source_of, system_of
+from epimedia.model.model import Model, named_infections_of, setting_of, source_of, system_of
 from epimedia.model.printing import is_negative, to_text
 from epimedia.model.system import Flow
 
@@ -29,6 +30,10 @@ class _Term:
     @property
     def rate(self) -> Expr:
         return self.weight * self.shape
+
+
+def _same(one: Flow, other: Flow) -> bool:
+    return (one.target, one.rate) == (other.target, other.rate)
 
 
 class Infections:
@@ -54,27 +59,56 @@ class Infections:
         self._written = [
             t for t in self._terms if t.state in self.infected and t.state not in by_flows
         ]
-        named = named_infections_of(model)
-        self.new = self._detected() if named is None else [f for n in named for f in self._named(n)]
+        self._starts = {p: setting_of(model).starts[p] for p in system.parameters}
+        self._found, named = self._detected(), named_infections_of(model)
+        self.new = self._found if named is None else [f for n in named for f in self._named(n)]
+
+    @property
+    def shedding(self) -> list[Flow]:
+        """What the infected give off, such as virions: it enters an infected state, but is no case."""
+        shed = [
+            flow
+            for flow in self._found
+            if flow.source is None
+            and flow.target not in flow.rate.free_symbols
+            and all(term.shape in self.infected for term in self._split(TIME, flow.rate))
+        ]
+        return shed if len(shed) < len(self._found) else []
+
+    @property
+    def cases(self) -> list[Flow]:
+        """The flows by which someone is infected."""
+        shed = self.shedding
+        return [flow for flow in self.new if not any(_same(flow, other) for other in shed)]
+
+    @property
+    def hosts(self) -> list[Symbol]:
+        """The infected states, less those that only hold what is shed."""
+        filled = {flow.target for flow in self.cases} | {f.target for f in self._flows if f.source}
+        reservoirs = {flow.target for flow in self.shedding} - filled
+        return [state for state in self.infected if state not in reservoirs]
 
     def sources(self, state: Symbol) -> list[tuple[Symbol, Expr]]:
         """The healthy states from which people come to `state`, and at what rates."""
         level, seen = {state}, {state}
         while level:
-            if found := [(f.source, f.rate) for f in self.new if f.target in level and f.source]:
-                return [(source, rate) for source, rate in found if source not in self.infected]
-            if any(flow.target in level for flow in self.new):
-                return []
-            inflows = (t for t in self._terms if t.state in level and self._value(t.weight) > 0)
-            level = {
-                x for term in inflows for x in term.shape.free_symbols if x in self.infected
-            } - seen
+            entering = [flow for flow in self._found if flow.target in level]
+            found = [(flow.source, flow.rate) for flow in entering if flow.source is not None]
+            if found or any(flow in self.shedding for flow in entering):
+                return found
+            gains = (t for t in self._terms if t.state in level and self._value(t.weight) > 0)
+            level = {x for t in gains for x in t.shape.free_symbols if x in self.infected} - seen
             seen |= level
         return []
 
     def _split(self, state: Symbol, rate: Expr) -> list[_Term]:
-        parts = terms_of(rate, self._moving, self.infected)
-        return [_Term(state, *weight_and_shape(part, self._moving)) for part in parts]
+        terms = []
+        for part in terms_of(rate, self._moving, self.infected):
+            weight, shape = weight_and_shape(part, self._moving)
+            # (beta - gamma)*I is a gain and a loss.
+            weights = sympy.Add.make_args(weight) if shape == state else (weight,)
+            terms += [_Term(state, each, shape) for each in weights]
+        return terms
 
     def _value(self, weight: Expr) -> Expr:
         """A weight that is 0 at these values still has its sign, so that the formula holds."""
@@ -130,36 +164,36 @@ class Infections:
         if weights[term.state] < 0:
             return False
         if term.shape in self.infected:
-            return not self._could_be_progression(term)
-        return not any(
-            w < 0 and x in self.infected and x in term.shape.free_symbols
-            for x, w in weights.items()
+            return not self._is_progression(term)
+        losers = {x for x, w in weights.items() if w < 0 and x in term.shape.free_symbols}
+        return not losers or not losers <= set(self.infected)
+
+    def _is_progression(self, term: _Term) -> bool:
+        """Whether c*X, in another infected state's equation, is part of what X loses.
+
+        Names decide where they can, so that the answer does not turn on the parameters' values.
+        """
+        losses = [
+            t.weight
+            for t in self._terms
+            if t.state == t.shape == term.shape and self._value(t.weight) < 0
+        ]
+        if term.weight.is_Number or all(loss.is_Number for loss in losses):
+            return bool(self._value(term.weight) <= -sum(map(self._value, losses)))
+        names = set().union(*(form.free_symbols for form in self._forms(term.weight)))
+        return any(
+            part.free_symbols and part.free_symbols <= names
+            for loss in losses
+            for form in self._forms(loss)
+            for part in sympy.Add.make_args(sympy.expand_mul(form))
         )
 
-    def _could_be_progression(self, term: _Term) -> bool:
-        """Whether c*X, in another infected state's equation, is part of what X loses."""
-        losses = [
-            t for t in self._terms if t.state == t.shape == term.shape and self._value(t.weight) < 0
-        ]
-        parts = {
-            part for loss in losses for part in sympy.Add.make_args(sympy.expand_mul(-loss.weight))
-        }
-
-        def is_listed(gain: _Term) -> bool:
-            return (
-                any(
-                    part.free_symbols and part.free_symbols <= gain.weight.free_symbols
-                    for part in parts
-                )
-                or gain.weight in parts
-            )
-
-        if is_listed(term):
-            return True
-        # The loss may be written as one lump, in which there must be room for this term.
-        gains = [t for t in self._terms if t.shape == term.shape != t.state and is_listed(t)]
-        room = -sum(self._value(t.weight) for t in (*losses, *gains))
-        return bool(self._value(term.weight) <= room)
+    def _forms(self, weight: Expr) -> Iterator[Expr]:
+        """As written, then with parameters such as k = "sigma + mu" written out, layer by layer."""
+        for _ in range(4):
+            yield weight
+            computed = {p: self._starts[p] for p in weight.free_symbols}
+            weight = weight.xreplace({p: x for p, x in computed.items() if x.free_symbols})
 
     def _gives_back(self, term: _Term, sources: set[Symbol | None]) -> bool:
         weights = self._by_shape[term.shape]

@@ -38,7 +38,7 @@ def total_equations(model: Model, free: DiseaseFree) -> list[tuple[Expr, Expr]]:
 def solved_states(
     equations: Sequence[Expr], states: Sequence[Symbol], value: Evaluator, budget: Budget
 ) -> dict[Symbol, Expr]:
-    """Solve what is linear, following the known numerical solution wherever there is a choice.
+    """Solve what is linear or quadratic, following the numerical solution where there is a choice.
 
     A state that cannot be solved is left out, and may appear in the others.
     """
@@ -69,6 +69,8 @@ def solved_states(
     formulas = {
         states[x]: _factored(ring, r.top) / _factored(ring, r.bottom) for x, r in solved.items()
     }
+    for poly in pending:
+        formulas = solver.quadratic_root(poly) | formulas
     return _through_atoms(formulas)
 
 
@@ -117,3 +119,16 @@ class _Guided:
             and not any(generators[x] in atom.free_symbols for atom in atoms)
             and not self._vanishes(poly.derivative(x))
         ]
+
+    def quadratic_root(self, poly: Poly) -> dict[Symbol, Expr]:
+        """Such as the size of a population with both recruitment and crowding."""
+        unknowns = [x for x in used(poly) if x < self._states]
+        if len(unknowns) != 1 or poly.degrees()[unknowns[0]] != 2:
+            return {}
+        state = self._ring.generators[unknowns[0]]
+        c, b, a = coefficients(poly, unknowns[0])
+        if self._value(self._ring.expression(a)) < 0:
+            a, b, c = -a, -b, -c
+        a, b, c = (_factored(self._ring, part) for part in (a, b, c))
+        roots = ((-b + sign * sympy.sqrt(b**2 - 4 * a * c)) / (2 * a) for sign in (1, -1))
+        return {state: min(roots, key=lambda root: abs(self._value(root) - self._value(state)))}

@@ -13,7 +13,7 @@ _GROUPINGS_TRIED = 3
 def length(expression: Expr) -> int:
     """Counts operators and not letters, so that the form does not depend on the names."""
     text = to_text(expression)
-    return sum(map(text.count, "+-*/^,")) * 2 + text.count("(")
+    return sum(map(text.count, "+-*/^,")) * 2 + text.count("(") + 6 * text.startswith("-")
 
 
 class Tidier:

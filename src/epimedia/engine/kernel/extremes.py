@@ -1,11 +1,12 @@
 """States that are very small, negative or very large."""
 
-from epimedia.engine.block import DEEPEST, HUGE, Block
+from epimedia.engine.block import DEEPEST, Block
 from epimedia.engine.kernel.lanes import Lanes, bits, first, larger, smaller, spread, where
 from epimedia.engine.kernel.memory import kernel, seldom
 from epimedia.engine.kernel.runs import RESURFACED, WENT_NEGATIVE
 
 TINY = 1e-150
+HUGE = 1e200
 
 
 @kernel

@@ -181,7 +181,7 @@ def force_step(b: Block, lane: int) -> None:
             worst, excess = i, share
     b.lanes.stalls[0, lane] += 2
     if abs(b.y[largest, lane]) > 1e80 * population:
-        retire(b, lane, BLEW_UP, largest)
+        retire(b, lane, OVERFLOWED, largest)
     elif excess > 1 or b.lanes.stalls[0, lane] > MOST_STALLS:
         growing = b.y[worst, lane] * b.k[worst, lane] > 0
         huge = growing and abs(b.y[worst, lane]) > 100 * population
