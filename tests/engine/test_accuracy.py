@@ -111,6 +111,17 @@ class TestTroughs:
         with pytest.warns(em.EpimediaWarning, match="fell below 1e-250 and grew again"):
             em.simulate(equations({"I": 1}, I="(t/100 - 5)*I"), [800])
 
+    @pytest.mark.parametrize("rtol", [1e-5, 1e-9])
+    def test_a_saturated_removal_does_not_jump_its_pole(self, rtol):
+        times = np.array([100, 279, 280, 4000])
+        left = em.simulate(equations({"S": 1.4e9}, S="-5e6*S/(1 + S)"), times, rtol=rtol)["S"]
+        np.testing.assert_allclose(left, np.maximum(1.4e9 - 5e6 * times, 0), atol=1e3)
+        assert left.min() == 0
+
+    def test_a_fast_state_that_is_refilled_brings_no_warning(self):
+        runs = em.simulate(equations({"M": 0}, M="200*((mod(t, 7) < 1) - M)"), [70.01])
+        assert runs["M"][0] == pytest.approx(1 - math.exp(-2))
+
     def test_extinction_in_finite_time(self):
         times = np.linspace(0, 5, 51)
         found = em.simulate(equations({"I": 1}, I="-sqrt(I)"), times)["I"]

@@ -141,6 +141,11 @@ def test_bad_requests_are_refused(arguments, message):
         em.simulate(sir(), **arguments)
 
 
+def test_a_state_that_nothing_moves_is_pointed_out():
+    with pytest.warns(em.EpimediaWarning, match="'M' never changes"):
+        em.simulate(sir(states={"M": 0}), [1])
+
+
 def test_to_pandas():
     assert list(em.simulate(sir(), [0, 1]).to_pandas()) == ["t", "S", "I", "R"]
     runs = em.simulate(sir(), [0, 1, 2], {"beta": [0.2, 0.4]})

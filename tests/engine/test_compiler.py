@@ -15,7 +15,7 @@ UNIT = RANDOM.uniform(-0.99, 0.99, 100)
 
 
 def compiled(text, points):
-    model = equations({"a": signed(points[0]), "x": signed(0)}, {"p": 1.7, "n": 3}, x=text)
+    model = equations({"a": signed(points[0]), "x": signed(0)}, {"p": 1.7, "n": 3}, a=0, x=text)
     return em.simulate(model, [1], {"a": points})["x"][:, 0]
 
 

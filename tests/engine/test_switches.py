@@ -27,6 +27,8 @@ def integral(rate, until, outputs=2):
         ("if(mod(t, 365) < 0.5, 1, 0)", 1.5),
         ("if(sin(2*pi*t/365) > 0.99999, 1, 0)", 3 * 365 / math.pi * math.acos(0.99999)),
         ("exp(-((t - 900)/0.1)^2)", 0.1 * math.sqrt(math.pi)),
+        ("exp(-(log(t/900 + 1e-30)*9000)^2)", 0.1 * math.sqrt(math.pi)),
+        ("1e8*(900 < t < 900 + 2^-30)", 1e8 * 2**-30),
         ("tanh(50*(t - 900)) - tanh(50*(t - 900.5))", 1),
         ("exp(-((mod(t, 365) - 100)/0.1)^2)", 0.3 * math.sqrt(math.pi)),
     ],
@@ -48,6 +50,29 @@ def test_a_peak_that_barely_passes_a_threshold_is_seen(gap):
     )
     found = em.simulate(model, [3], rtol=1e-11)["above"][0]
     assert found == pytest.approx(2 * math.acos(1 - gap), rel=1e-4)
+
+
+def test_a_pulse_on_a_clock_state():
+    model = equations({"age": 0, "x": 0}, age=2, x="exp(-(age - 900)^2)")
+    assert em.simulate(model, [1000])["x"][0] == pytest.approx(math.sqrt(math.pi) / 2)
+
+
+@pytest.mark.parametrize("speed", [1e-12, 1e21])
+def test_a_threshold_in_any_unit_of_time(speed):
+    runs = em.simulate(equations({"x": 0}, x=f"if(x < 1, {speed}, 0)"), [10 / speed])
+    assert runs["x"][0] == pytest.approx(1, rel=1e-9)
+
+
+def test_a_level_that_is_only_approached_is_not_crossed():
+    model = equations({"N": 1, "above": 0}, N="N*(1 - N/1000)", above="N > 1000")
+    assert em.simulate(model, [2000])["above"][0] == 0
+
+
+def test_a_stock_that_ran_out_is_not_below_zero():
+    model = equations(
+        {"D": 1, "below": 0, "empty": 0}, D="-0.3*(D > 0)", below="D < 0", empty="D <= 0"
+    )
+    assert stacked(em.simulate(model, [10]))[:, 0] == pytest.approx([0, 0, 10 - 1 / 0.3])
 
 
 def test_a_branch_that_is_undefined_past_its_switch():
@@ -124,6 +149,20 @@ class TestSliding:
         np.testing.assert_allclose([runs["x"], runs["y"]], [[1, 1], [2, 2]], rtol=1e-10)
         assert np.diff(runs["used"])[0] == pytest.approx(10 * (0.8 / 2 + 2 / 5))
 
+    def test_a_local_threshold_or_a_national_one(self):
+        model = equations(
+            {"I": 10, "J": 10},
+            I="(if(I > 1000 or I + J > 1800, 0.1, 1)*0.4 - 0.1)*I",
+            J="(if(J > 1000 or I + J > 1800, 0.1, 1)*0.5 - 0.1)*J",
+        )
+        assert stacked(em.simulate(model, [100]))[:, 0] == pytest.approx([800, 1000])
+
+    def test_many_surfaces(self):
+        names = [f"x{k}" for k in range(40)]
+        rates = {name: f"if({name} > 3, -1, 1)" for name in names}
+        model = equations({name: k / 20 for k, name in enumerate(names)}, **rates)
+        assert stacked(em.simulate(model, [10]))[:, 0] == pytest.approx([3] * 40)
+
     def test_on_a_step_of_floor(self):
         runs = em.simulate(equations({"x": 0}, x="2.5 - floor(x)"), [50])
         assert runs["x"][0] == pytest.approx(3, rel=1e-10)
@@ -199,6 +238,14 @@ class TestEvents:
     def test_a_test_that_holds_from_the_start_is_pointed_out(self):
         with pytest.warns(em.EpimediaWarning, match="already holds at the start"):
             assert em.simulate(self.decay("x > 0.5", {}), [10])["count"][0] == 0
+
+    def test_a_periodic_test_that_is_false_at_the_start_brings_no_warning(self):
+        assert em.simulate(self.decay("mod(t, 7) >= 5", {}), [20])["count"][0] == 3
+
+    def test_a_state_cannot_be_held_by_resetting_it(self):
+        clamp = {"it": {"when": "x < 0", "set": {"x": 0}}}
+        with pytest.raises(em.ComputationError, match=r"without end at t = 1;.*put if"):
+            em.simulate(em.Model(states={"x": 1}, equations={"x": -1}, events=clamp), [5])
 
     def test_an_extinction_event_is_final(self):
         model = sir(events={"out": {"when": "I < 1", "set": {"I": 0}}})

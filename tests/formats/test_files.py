@@ -82,6 +82,18 @@ def test_greek_names_need_no_quotes(load):
     assert load(em.show(model.with_values(β=0.5))).parameters["β"] == 0.5
 
 
+def test_the_micro_sign_is_mu(load):
+    text = FLU.replace("gamma =", "\N{MICRO SIGN} =").replace("gamma", "\N{GREEK SMALL LETTER MU}")
+    assert (
+        load(text).with_values({"\N{MICRO SIGN}": 2}).parameters["\N{GREEK SMALL LETTER MU}"] == 2
+    )
+
+
+def test_a_horizon_typed_below_a_table_is_not_taken_for_a_parameter():
+    with pytest.raises(em.InputError, match="top of the file"):
+        sir(parameters={"until": 20})
+
+
 def test_a_message_shows_the_line_and_underlines_the_name(load):
     with pytest.raises(em.InputError) as raised:
         load(FLU.replace("gamma * I", "gama * I"))
@@ -125,6 +137,7 @@ def test_a_message_shows_the_line_and_underlines_the_name(load):
         ("[events", '[equations]\nR = "I"\n[events', 22, "both flows and an equation", "as flows"),
         ("[events", '[equations]\nM = "I"\n[events', 22, "unknown state 'M'", "S, I, R"),
         ("t >= 30", "t == 30", 22, "for an instant only", ">="),
+        ("t >= 30", "mod(t, 7) <= 0", 22, "for an instant only", "mod(t, 7) < 1"),
         ("t >= 30", "30", 22, "not a test", "t >= 30"),
         ("{ S =", "{ s =", 23, "unknown state or parameter 's'", "'S'"),
         ("beta = 0.4", "bta = 0.4", 26, "unknown name 'bta'", "'beta'"),

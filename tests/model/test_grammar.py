@@ -80,7 +80,9 @@ def test_compiled_code_agrees(pair):
     states = {name: VALUES[name] for name in ("a", "S")} | {
         "x": {"initial": 0, "range": [-1e9, 1e9]}
     }
-    model = em.Model(states=states, parameters={"lambda": 0.31, "β": 2.3}, equations={"x": text})
+    model = em.Model(
+        states=states, parameters={"lambda": 0.31, "β": 2.3}, equations={"a": 0, "S": 0, "x": text}
+    )
     assert em.simulate(model, [1])["x"][0] == pytest.approx(expected, abs=1e-10)
 
 
@@ -171,7 +173,9 @@ def test_precedence_and_spelling(text, expected):
 
 
 def test_a_high_power_of_a_ratio_does_not_overflow():
-    model = em.Model(states={"I": 3e6, "x": 0}, parameters={"K": 2e6}, equations={"x": "(I/K)^60"})
+    model = em.Model(
+        states={"I": 3e6, "x": 0}, parameters={"K": 2e6}, equations={"I": 0, "x": "(I/K)^60"}
+    )
     assert em.simulate(model, [1])["x"][0] == pytest.approx(1.5**60)
 
 
@@ -182,6 +186,10 @@ def test_a_high_power_of_a_ratio_does_not_overflow():
         ("S.real", "syntax error"),
         ("beta S", "products with \\*"),
         ("S(1 - S)", r"write S\*\("),
+        ("S(t - 5)", "Delays are not supported"),
+        ("e^(-S)", r"exp\(x\)"),
+        ("pow(S, 2)", r"a\^b"),
+        ("1 if S else 2", r"Write if\(test"),
         ("Exp(S)", "Did you mean 'exp'"),
         ("(S", "Close the open bracket"),
         ("if(S, 1)", r"Write if\(test, a, b\)"),

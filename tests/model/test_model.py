@@ -47,7 +47,9 @@ def test_a_model_survives_pickling():
 
 
 def test_rounding_does_not_make_a_remainder_negative():
-    model = em.Model(states={"S": "1 - I - R", "I": 0.9, "R": 0.1}, equations={"I": "-I"})
+    model = em.Model(
+        states={"S": "1 - I - R", "I": 0.9, "R": 0.1}, flows={"f": "I -> R : I", "g": "S -> R : S"}
+    )
     assert 0 <= em.simulate(model, [1])["S"][0] < 1e-15
 
 
@@ -74,6 +76,7 @@ def test_definitions_that_double_at_each_line_are_refused():
         (lambda m: m.with_values(I=-1), "'I' is negative"),
         (lambda m: m.with_values(N=0, I=0), "division by zero"),
         (lambda m: m.with_values(beta=float("nan")), "must be a number"),
+        (lambda m: m.with_values(beta=[1, 2]), "For a batch"),
         (lambda m: m.with_values(beta="S"), "must be constant"),
         (lambda m: m.with_scenario("none"), "There are no scenarios"),
     ],

@@ -38,7 +38,7 @@ class Runs(Mapping[str, Array]):
     __eq__, __hash__ = object.__eq__, object.__hash__
 
     def __getitem__(self, name: str) -> Array:
-        if name not in self._series:
+        if not isinstance(name, str) or name not in self._series:
             is_flow = any(flow.name == name for flow in system_of(self.model).flows)
             hint = "Pass flows=True to simulate." if is_flow else suggest(str(name), self, "series")
             raise _UnknownSeries(f"these runs have no series '{name}'\n{hint}")
@@ -58,7 +58,9 @@ class Runs(Mapping[str, Array]):
         table = pd.DataFrame({name: series.ravel() for name, series in self.items()})
         table.insert(0, "t", np.tile(self.times, count or 1))
         if count:
-            table.insert(0, "run", np.repeat(range(count), len(self.times)), allow_duplicates=True)
+            table.insert(
+                0, "run #" if "run" in self else "run", np.repeat(range(count), len(self.times))
+            )
         return table
 
     def plot(self, *names: str) -> "Figure":

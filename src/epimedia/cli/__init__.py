@@ -54,6 +54,11 @@ def main(arguments: list[str] | None = None) -> None:
         except EpimediaError as error:
             _say(str(error))
             sys.exit(2 if isinstance(error, InputError) else 1)
+        except OSError as error:
+            _say(f"cannot write the results: {error.strerror}")
+            # Python would try the stream again as it exits.
+            sys.stdout = None
+            sys.exit(1)
         except MemoryError:
             _say("there is not enough memory for this; ask for less output")
             sys.exit(1)

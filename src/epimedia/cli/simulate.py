@@ -19,6 +19,7 @@ def simulate(
     rtol: Annotated[
         float, typer.Option(metavar="TOL", help="The relative error allowed in a step.")
     ] = 1e-9,
+    seed: Annotated[int, typer.Option(metavar="N", help="A deterministic run ignores it.")] = 0,
     json: options.Json = False,
     out: Annotated[
         Path | None,

@@ -7,6 +7,7 @@ The integrated rows are the states, then each switch's guard, then each flow's t
 derivatives, the compiled `rates` writes each guard's value, then each guard's second derivative.
 """
 
+import math
 from dataclasses import dataclass, fields
 from enum import IntEnum, IntFlag
 from typing import Any
@@ -23,6 +24,7 @@ SPAN = 8  # output times written at once
 DEEPEST = 1e-250
 # One that starts from 0 has no size to be relative to until it passes this share of the largest.
 NEWBORN = 1e-30
+PAIRED_SURFACES = 6  # sliding on more than these at once, their effects are taken to add
 MOST_STEPS = 20_000_000
 
 
@@ -39,8 +41,7 @@ class Outcome(IntEnum):
 class Remark(IntFlag):
     WENT_NEGATIVE = 1
     RESURFACED = 2
-    EVENT_ALREADY_TRUE = 4
-    STIFF = 8
+    STIFF = 4
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,9 @@ class Model:
     events: int
     settings: int
     integrated: int
+    stage_rows: int  # all that `rates` writes
     is_floor: Integers
+    is_timed: Integers  # whether a switch watches time alone
     family: Integers  # switches of one family watch the same states, so they may coincide
     first_change: Integers
     change_target: Integers  # an index into the states followed by the parameters
@@ -95,8 +98,9 @@ class Frame:
     modes: Rows  # the sign of each guard, or its floor
     opposite: Rows  # while sliding: the mode on the other side
     surface: Rows  # while sliding: the surface's number from 1, negated for second order; else 0
-    sides: Rows
+    jumps: Rows  # in the rates, across each surface and then across each pair
     weights: Rows
+    departures: Floats
     matrix: Complexes
     vector: Complexes
     pivots: Integers
@@ -111,6 +115,7 @@ class Probe:
     rates: Rows
     triggers: Rows
     before: Floats  # per switch
+    suspect: Integers  # per switch
     pending: Integers  # per event
 
 
@@ -172,12 +177,13 @@ class Block:
 
 def new_block(model: Model, batch: Batch) -> Block:
     n, switches, integrated = model.states, model.switches, model.integrated
-    stage = integrated + 2 * switches
+    stage = model.stage_rows
     triggers = model.events + len(model.change_target)
     probe = Probe(
         _new_frame(model),
         **dict(zip(("y", "rates", "triggers"), _rows(n, stage, triggers), strict=True)),
         before=np.zeros(switches),
+        suspect=np.zeros(switches, np.int64),
         pending=np.zeros(model.events, np.int64),
     )
     implicit = Implicit(
@@ -215,9 +221,9 @@ def new_block(model: Model, batch: Batch) -> Block:
 
 def _new_frame(model: Model) -> Frame:
     switches = model.switches
-    sides = switches * (model.integrated + 2 * switches)
-    clock, settings, opposite, surface, side_rates, weights = _rows(
-        1, model.settings, switches, switches, sides, 2 * switches
+    jumps = (switches + math.comb(min(switches, PAIRED_SURFACES), 2)) * model.stage_rows
+    clock, settings, opposite, surface, jump_rows, weights = _rows(
+        1, model.settings, switches, switches, jumps, 2 * switches
     )
     return Frame(
         model,
@@ -226,8 +232,9 @@ def _new_frame(model: Model) -> Frame:
         settings[model.parameters :],
         opposite,
         surface,
-        side_rates,
+        jump_rows,
         weights,
+        departures=np.zeros(switches * (switches + 1)),
         matrix=np.zeros(switches**2, complex),
         vector=np.zeros(switches, complex),
         pivots=np.zeros(switches, np.int64),

@@ -31,5 +31,5 @@ class Packed:
         if kind is int:
             return value
         if kind is float:
-            return np.float64(value).view(np.int64)
+            return int(np.float64(value).view(np.int64))
         return value.ctypes.data if isinstance(value, np.ndarray) else self._pack(value)

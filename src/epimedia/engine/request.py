@@ -98,7 +98,11 @@ def _check_time_count(count: float) -> None:
 
 def _numbers(what: str, given: ArrayLike) -> Array:
     try:
-        array = np.asarray(given)
+        array = (
+            np.ma.filled(given.astype(float), np.nan)
+            if isinstance(given, np.ma.MaskedArray)
+            else np.asarray(given)
+        )
         if array.dtype.kind in "biufO":
             return array.astype(float, copy=False)
     except (TypeError, ValueError):

@@ -11,7 +11,7 @@ from epimedia.engine.block import DEEPEST, MOST_STEPS, Outcome, Remark
 from epimedia.engine.solve import Array, Solution, solve
 from epimedia.model.evaluate import Evaluator
 from epimedia.model.functions import TIME
-from epimedia.model.model import Model, setting_of, system_of
+from epimedia.model.model import Model, document_of, setting_of, system_of
 from epimedia.model.system import Flow
 from epimedia.model.values import ROUNDING
 
@@ -24,9 +24,12 @@ _FAILURES = {
     ),
     Outcome.STALLED: (
         "the solution cannot be continued past t = {time}, "
-        "where the rate of '{state}' blows up or becomes undefined"
+        "where the rate of '{state}' blows up, becomes undefined, or is too fast to resolve"
     ),
-    Outcome.CHATTERED: "switches or events set each other off without end at t = {time}",
+    Outcome.CHATTERED: (
+        "switches or events set each other off without end at t = {time}; to hold a state at a "
+        "level, put if(...) in its rate instead of resetting it by an event"
+    ),
     Outcome.TOO_MANY_STEPS: "the solver gave up at t = {time}, after too many steps",
 }
 
@@ -63,7 +66,7 @@ def run(
     """`flows` are those to be totalled, which need not be the model's own."""
     system = replace(system_of(model), flows=flows)
     values, refused = _start_values(model, setting_of(model).evaluator(varied))
-    backwards = tuple(_negative_flows(model, Evaluator({TIME: 0.0, **values})))
+    doubts = tuple(_doubts_at_start(model, values))
     solution = solve(
         system, values, times, rtol, workers=workers, trace=trace, most_steps=most_steps
     )
@@ -72,7 +75,7 @@ def run(
         refused.get(index) or _failure(solution, index, names)
         for index in map(int, solution.failed())
     )
-    warnings = (*backwards, *_remarks(model, solution, times))
+    warnings = (*doubts, *_remarks(model, solution, times))
     return Simulation(solution, names, failures, warnings)
 
 
@@ -111,11 +114,25 @@ def _failure(solution: Solution, index: int, names: tuple[str, ...]) -> Failure:
     return Failure(index, time, names[state] if "{state}" in template else None, message)
 
 
-def _negative_flows(model: Model, value: Evaluator) -> Iterator[str]:
-    for flow in system_of(model).flows:
+def _doubts_at_start(model: Model, values: Mapping[Symbol, Any]) -> Iterator[str]:
+    system, document = system_of(model), document_of(model)
+    moved = {end for flow in system.flows for end in (flow.source, flow.target)}
+    moved |= {target for event in system.events for target, _ in event.changes}
+    for state in system.states:
+        if state not in moved and state.name not in document.equations:
+            yield f"state '{state}' never changes: no flow, equation or event moves it"
+    value, before = Evaluator({TIME: 0.0, **values}), Evaluator({TIME: -1e-300, **values})
+    starts = np.isfinite(values[system.states[0]])
+    for flow in system.flows:
         rate = value(flow.rate)
-        if (rate < 0).any():
-            yield negative_flow_warning(flow.name, float(np.nanmin(rate)), 0.0)
+        if (negative := starts & (rate < 0)).any():
+            yield negative_flow_warning(flow.name, float(np.where(negative, rate, 0).min()), 0.0)
+    for event in system.events:
+        if (starts & (value(event.condition) != 0) & (before(event.condition) != 0)).any():
+            yield (
+                f"the test of event '{event.name}' already holds at the start; "
+                "the event fires only once the test has been false and turns true"
+            )
 
 
 def negative_flow_warning(name: str, rate: float, time: float) -> str:
@@ -140,10 +157,5 @@ def _remarks(model: Model, solution: Solution, times: Array) -> Iterator[str]:
     if (runs := solution.remarked(Remark.RESURFACED)).size:
         yield (
             f"a state fell below {DEEPEST:g} and grew again{where(runs)}; "
-            "the time of its return is too early, by an unknown amount"
-        )
-    if (runs := solution.remarked(Remark.EVENT_ALREADY_TRUE)).size:
-        yield (
-            f"an event's test already holds at the start{where(runs)}; "
-            "the event fires only once the test has been false and turns true"
+            "the time of its return may be too early"
         )

@@ -86,7 +86,7 @@ def solve(
 
 def _work(program: Program, batch: Batch, threads: int) -> None:
     advance, stop = advance_function(), threading.Event()
-    budget = max(1, _SLICE // program.model.integrated)
+    budget = max(1, _SLICE // (program.model.stage_rows * (1 + program.model.switches)))
 
     def work() -> None:
         block = Packed(new_block(program.model, batch))

@@ -29,7 +29,9 @@ def load(model: ModelLike) -> Model:
         nearby = [] if len(path.parts) > 1 else _names()
         if os.path.isdir(path.parent):  # noqa: PTH112 (Path.is_dir raises on an overlong name)
             nearby += sorted(map(str, path.parent.glob("*.toml")))
-        hint = suggest(str(path), nearby or _names(), "models")
+        hint = suggest(str(path), nearby)
+        if not hint.startswith("Did"):
+            hint = f"The built-in models are {', '.join(_names())}."
         raise InputError(printable(f"no built-in model or file is called '{model}'\n{hint}"))
     if path.suffix.lower() in (".xml", ".sbml", ".ode"):
         raise InputError(f"{path}: this version reads TOML models only, not {path.suffix} files")

@@ -4,7 +4,6 @@ import codecs
 import os
 import secrets
 import shutil
-import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -28,9 +27,11 @@ def read_text(path: Path, most_bytes: int) -> str:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(raw) > most_bytes:
-        raise InputError(f"{path}: the file is past the limit of {most_bytes:,} bytes")
+        raise InputError(
+            f"{path}: the file is past the limit of {most_bytes:,} bytes\nIs it a model file?"
+        )
     text = _decode(raw, path).lstrip("\ufeff").rstrip("\x1a\x00")
-    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _decode(raw: bytes, path: Path) -> str:

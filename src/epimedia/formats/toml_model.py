@@ -8,13 +8,13 @@ from epimedia.errors import InputError
 from epimedia.formats.toml_text import scan
 from epimedia.model.faults import Source
 from epimedia.model.model import Model, document_of, from_source, replaced_in, source_of
-from epimedia.model.schema import FORMAT
+from epimedia.model.schema import FORMAT, composed
 
 _VALUE_KEYS = {"states": "initial", "parameters": "value"}
 
 
 def read_model(text: str, file_name: str, default_name: str) -> Model:
-    source, strict = scan(file_name, text)
+    source, strict = scan(file_name, composed(text))
     try:
         tables = tomllib.loads(strict)
     except tomllib.TOMLDecodeError as error:

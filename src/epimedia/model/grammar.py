@@ -158,6 +158,7 @@ def _syntax_fault(error: lark.UnexpectedInput, text: str) -> Fault:
             "!": "Write 'not'.",
             "%": "Write mod(a, b) for a remainder, or 0.05 for 5%.",
         } | dict.fromkeys("[]{}", "Use round brackets.")
+        hints |= dict.fromkeys("\\\b\f", "Write names without a backslash: beta, not \\beta.")
         hint = hints.get(character, "Expressions hold numbers, names, + - * / ^ and functions.")
         return Fault(f"syntax error: unexpected {character!r}", hint, span=(column, column + 1))
     assert isinstance(error, lark.UnexpectedToken)
@@ -167,7 +168,9 @@ def _syntax_fault(error: lark.UnexpectedInput, text: str) -> Fault:
         hint = "Close the open bracket." if unclosed else "A number or a name is missing."
         end = len(text.rstrip())
         return Fault("syntax error: the expression ends early", hint, span=(end, end + 1))
-    if token.type in ("NAME", "NUMBER", "LPAR"):
+    if token == "if":
+        hint = "Write if(test, a, b)."
+    elif token.type in ("NAME", "NUMBER", "LPAR"):
         hint = "An operator is missing before it; write products with *."
     elif token == ",":
         hint = "Write decimals with a point, and no thousands mark."
@@ -176,6 +179,19 @@ def _syntax_fault(error: lark.UnexpectedInput, text: str) -> Fault:
     else:
         hint = "A number or a name is missing before it."
     return Fault(f"syntax error: unexpected '{token}'", hint, span=_span(token))
+
+
+def _function_advice(name: str, arguments: Sequence[Expr]) -> str:
+    if name.lower() in ("pow", "power"):
+        return "Write a^b."
+    if name.lower() in ("heav", "heaviside", "step", "sign", "ifelse", "piecewise", "where"):
+        return "Write if(test, a, b), or a test such as (t > 30), which is 1 or 0."
+    hint = suggest(name, [*fn.CALLS, *_DERIVED], "functions")
+    if hint.startswith("Did") and len(name) > 2:
+        return hint
+    if arguments[0].as_independent(fn.TIME, as_Add=True)[1] == fn.TIME:
+        return f"Write {name} alone for its present value. Delays are not supported."
+    return f"To multiply, write {name}*(...). The functions are listed in docs/model-file.md."
 
 
 def _balanced(head: Any, parts: Sequence[Expr]) -> Expr:
@@ -210,9 +226,7 @@ class _Builder(lark.Transformer[lark.Token, Expr]):
     def call(self, token: lark.Token, *arguments: Expr) -> Expr:
         name = str(token)
         if name not in fn.CALLS and name not in _DERIVED:
-            hint = suggest(name, [*fn.CALLS, *_DERIVED], "functions")
-            if not hint.startswith("Did") or len(name) < 3:
-                hint = f"To multiply, write {name}*(...). A state or definition takes no brackets."
+            hint = _function_advice(name, arguments)
             raise Fault(f"unknown function '{name}'", hint, span=_span(token))
         if name in ("min", "max") and len(arguments) > 2:
             return _balanced(fn.CALLS[name], arguments)

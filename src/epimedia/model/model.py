@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from epimedia.errors import InputError, printable, suggest
 from epimedia.model.faults import Key, Source, reported
-from epimedia.model.schema import Document, composed, read_document
+from epimedia.model.schema import Document, check_quantity, composed, read_document
 from epimedia.model.system import Assembly, Setting, System, check_replaceable
 from epimedia.model.values import check_values
 
@@ -101,15 +101,16 @@ class Model:
         """
         changes = {composed(name): given for name, given in {**(values or {}), **more}.items()}
         with reported(None):
-            for name in changes:
+            for name, given in changes.items():
                 check_replaceable(self._assembly.document, name, ())
+                check_quantity(name, given)
         return self._replace(changes, {name: (f"{name}={changes[name]}",) for name in changes})
 
     def with_scenario(self, name: str) -> "Model":
         """A copy with the values of one of its scenarios."""
         changes = self._assembly.document.scenarios.get(name)
         if changes is None:
-            hint = suggest(name, self.scenarios, "scenarios")
+            hint = suggest(str(name), self.scenarios, "scenarios")
             raise InputError(printable(f"unknown scenario '{name}'\n{hint}"))
         return self._replace(
             changes, {changed: ("scenarios", name, changed) for changed in changes}

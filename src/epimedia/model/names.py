@@ -16,6 +16,7 @@ from epimedia.model.grammar import NAME, PASTED, RESERVED, Formula, parse
 from epimedia.model.schema import Document, top_level_hint
 
 _TABLES = ("states", "parameters", "definitions", "flows")
+_MEANT = {"e": "For e^x, write exp(x).", "time": "Time is t.", "π": "Write pi."}
 _FLOW = re.compile(rf"\s*+({NAME})?\s*+(?:-+>|→|⟶)\s*+({NAME})?\s*+:")
 
 
@@ -118,6 +119,8 @@ class Names:
         return self.read(key, text, ends.end())
 
     def _advice(self, name: str) -> str:
+        if name in _MEANT:
+            return f"{_MEANT[name]} If it is a parameter, add it to [parameters]."
         for cut in range(1, min(len(name), 40)):
             if name[:cut] in self.tables and name[cut:] in self.states:
                 return f"Did you mean '{name[:cut]}*{name[cut:]}'?"
@@ -154,7 +157,9 @@ def _declared(document: Document) -> dict[str, str]:
     )
     for what, count, limit in counts:
         if count > limit:
-            raise Fault(f"{count:,} {what} is past the limit of {limit:,}", key=(what,))
+            raise Fault(
+                f"{count:,} {what} is past the limit of {limit:,}", "Split the model.", (what,)
+            )
     if not document.states:
         raise Fault("the model has no states", "Add lines like I = 10.", ("states",))
 

@@ -123,9 +123,18 @@ def read_document(tables: Mapping[str, Any]) -> Document:
         raise _fault(first) from None
 
 
+def check_quantity(name: str, given: Any) -> None:
+    try:
+        _quantity(given)
+    except ValueError as error:
+        several = not isinstance(given, str) and hasattr(given, "__len__")
+        hint = "For a batch, pass parameters={...} to simulate." if several else ""
+        raise Fault(f"the value of '{name}' must be {error}", hint) from None
+
+
 def composed(name: str) -> str:
-    """One spelling for accented letters, which systems store in two ways."""
-    return unicodedata.normalize("NFC", name)
+    """One spelling for letters that keyboards give in two ways."""
+    return unicodedata.normalize("NFC", name).replace("\N{MICRO SIGN}", "\N{GREEK SMALL LETTER MU}")
 
 
 def _fault(error: Mapping[str, Any]) -> Fault:

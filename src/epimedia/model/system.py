@@ -14,7 +14,7 @@ from epimedia.errors import suggest
 from epimedia.model.algebra import nodes
 from epimedia.model.evaluate import Evaluator
 from epimedia.model.faults import Fault, Key, describe
-from epimedia.model.functions import TIME, Equal, Stepwise
+from epimedia.model.functions import TIME, AtLeast, Equal, Mod, Stepwise
 from epimedia.model.names import Entry, Names
 from epimedia.model.schema import Document, Range, top_level_hint
 
@@ -98,6 +98,7 @@ class Assembly:
         self._check_changed_parameters()
         self._check_scenario_names()
         self._check_priors()
+        self._check_misplaced_horizon()
 
     def _flow(self, name: str) -> Flow:
         source, target = (end and Symbol(end) for end in self.names.flow_ends[name])
@@ -126,11 +127,10 @@ class Assembly:
             hint = 'Write a test, such as when = "t >= 30".'
             raise when.fault(f"'when' is not a test in event '{name}'", hint)
         for node in nodes([condition]):
-            if isinstance(node, Equal) and any(map(self._varies_smoothly, node.args)):
-                cause = f"event '{name}' waits for an equality that holds for an instant only"
-                raise when.fault(
-                    cause, "Use >= or <=: an event fires once, as its test turns true."
-                )
+            if self._holds_for_an_instant(node):
+                cause = f"the test of event '{name}' holds for an instant only, or never"
+                hint = "An event fires as its test turns true: write t >= 30, or mod(t, 7) < 1."
+                raise when.fault(cause, hint)
         settable = [*self.document.states, *self.document.parameters]
         changes = []
         for target, text in event.set.items():
@@ -140,6 +140,21 @@ class Assembly:
                 raise Fault(cause, suggest(target, settable), key)
             changes.append((Symbol(target), names.written_out(names.read(key, text))))
         return Event(name, condition, tuple(changes))
+
+    def _holds_for_an_instant(self, test: Expr) -> bool:
+        if not isinstance(test, Equal | AtLeast) or not any(map(self._varies_smoothly, test.args)):
+            return False
+        high, low = test.args
+        at_start = high == 0 and isinstance(low, Mod)
+        at_end = isinstance(high, Mod) and high.args[1] == low
+        return isinstance(test, Equal) or at_start or at_end
+
+    def _check_misplaced_horizon(self) -> None:
+        table = self.names.tables.get("until")
+        entries = (*self.names.entries.values(), *self.equations.values())
+        used = any(name == "until" for entry in entries for name, _ in entry.formula.mentions)
+        if table and not used and self.document.until is None and not self.document.events:
+            raise Fault(f"'until' stands in [{table}]", top_level_hint("until"), (table, "until"))
 
     def _varies_smoothly(self, node: Expr) -> bool:
         if node.is_Symbol:

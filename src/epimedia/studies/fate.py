@@ -41,12 +41,12 @@ def fate_of(model: Model, hosts: tuple[str, ...], equilibria: Equilibria, until:
         unbounded = late[-1] > 1e6 * sum(model.states.values())
         word = "grows without bound" if unbounded else "unknown"
         return Fate(word, remark="infection is still growing at the end of a long run")
-    if late.max() <= 1e-9 * max(infected.max(), *(model.states[name] for name in hosts)):
-        left = max(values[-len(late) :].max() for values in series.values())
-        if left <= 1e-9 * max(model.states.values()):
-            return Fate("dies out", dict.fromkeys(hosts, 0.0), "the whole population dies out")
-        if not infected.any() or not _must_return(model, equilibria):
-            return Fate("dies out", dict.fromkeys(hosts, 0.0))
+    largest = abs(result.solution.series[:, 0]).max(axis=0)
+    if largest.min() < 1e-30 * largest[0] and _may_collapse(equilibria):
+        return Fate("dies out", dict.fromkeys(hosts, 0.0), "the whole population dies out")
+    is_gone = late.max() <= 1e-9 * infected.max()
+    if not infected.any() or (is_gone and not _must_return(model, equilibria)):
+        return Fate("dies out", dict.fromkeys(hosts, 0.0))
     if forcing_of(model) is Forcing.SEASONAL:
         return Fate("seasonal")
 
@@ -75,6 +75,12 @@ def _long_run(model: Model, end: float) -> Simulation:
     if result.solution.outcome(0)[0] is Outcome.TOO_MANY_STEPS:
         return run(model, result.failures[0].time * shares / _SAMPLES, 1e-8)
     return result
+
+
+def _may_collapse(equilibria: Equilibria) -> bool:
+    """Whether all states at 0 is more than a saddle to pass, or the mere lack of disease."""
+    empty = [e for e in equilibria.found if not any(e.state.values())]
+    return bool(equilibria.method) and all(e.kind == "other" and e.stable for e in empty)
 
 
 def _must_return(model: Model, equilibria: Equilibria) -> bool:

@@ -7,7 +7,7 @@ from typing import Self
 from epimedia.dynamics.equilibria import Equilibrium, find_equilibria
 from epimedia.dynamics.reproduction.infections import Infections
 from epimedia.dynamics.reproduction.next_generation import ReproductionNumber, reproduction_number
-from epimedia.model.model import Model, system_of
+from epimedia.model.model import Model
 from epimedia.studies.course import Course
 from epimedia.studies.horizon import natural_horizon
 from epimedia.studies.outbreak import Outbreak, follow, measure
@@ -63,7 +63,7 @@ class Findings:
         runs = zip(models, courses, equilibria, strict=True) if hosts else ()
         outbreaks = [measure(each, hosts, course, found, until) for each, course, found in runs]
 
-        warnings = [*_idle_states(model), *courses[0].warnings]
+        warnings = list(courses[0].warnings)
         warnings += [
             f"without media, {w}" for c in courses[1:] for w in c.warnings if w not in warnings
         ]
@@ -85,13 +85,3 @@ class Findings:
             warnings=tuple(warnings),
             _courses=courses,
         )
-
-
-def _idle_states(model: Model) -> list[str]:
-    system = system_of(model)
-    changed = {target for event in system.events for target, _ in event.changes}
-    return [
-        f"state '{state}' never changes: no flow, equation or event moves it"
-        for state, rate in zip(system.states, system.rates, strict=True)
-        if rate == 0 and state not in changed
-    ]

@@ -65,7 +65,7 @@ class Infections:
 
     @property
     def shedding(self) -> list[Flow]:
-        """What the infected give off, such as virions: it enters an infected state, but is no case."""
+        """What the infected give off, such as virions. None of it is a case."""
         shed = [
             flow
             for flow in self._found

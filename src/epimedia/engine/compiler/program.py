@@ -36,7 +36,13 @@ def compile_system(system: System) -> Program:
     flows = [locker.lock(flow.rate) for flow in system.flows]
     conditions = [locker.lock(event.condition) for event in events]
     guards = [switch.guard for switch in locker.switches]
-    switches = [*locker.switches, *landmarks([*rates, *flows, *guards], states)]
+    clocks = [
+        x
+        for x, f in zip(states, rates, strict=True)
+        if f != 0 and f.free_symbols <= set(parameters)
+    ]
+    others = set(states) - set(clocks)
+    switches = [*locker.switches, *landmarks([*rates, *flows, *guards], {TIME, *clocks}, others)]
 
     def along_flow(expression: Expr) -> Expr:
         moves = zip((TIME, *states), (S.One, *rates), strict=True)
@@ -77,6 +83,8 @@ def compile_system(system: System) -> Program:
         events=len(events),
         settings=len(settings),
         integrated=len(states) + len(switches) + len(flows),
+        stage_rows=len(outputs),
+        is_timed=_integers([symbols == {TIME} for symbols in watched]),
         is_floor=_integers([switch.is_floor for switch in switches]),
         family=_integers([watched.index(symbols) for symbols in watched]),
         first_change=np.cumsum([0, *(len(event.changes) for event in events)], dtype=np.int64),

@@ -15,6 +15,7 @@ from epimedia.engine.kernel.memory import kernel, seldom
 from epimedia.engine.kernel.runs import FIRST_PATIENCE, STIFF, WAS_STIFF
 
 AIM = -1.0  # log2 of the mean square error that steps aim for
+HALVING_ERROR = 2e3  # refuses a step, and makes the next about half as long
 # A run is not examined for stiffness before it has taken this many steps.
 CHEAP_RUN = 800
 # An implicit step pays once it spans this many of the fastest time constants.

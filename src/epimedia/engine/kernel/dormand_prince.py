@@ -4,7 +4,7 @@ Coefficients as in Hairer, Nørsett and Wanner, Solving Ordinary Differential Eq
 """
 
 from epimedia.engine.block import Block
-from epimedia.engine.kernel.field import evaluate, stage_rows
+from epimedia.engine.kernel.field import evaluate
 from epimedia.engine.kernel.lanes import Lanes, bits, larger, smaller, spread, where
 from epimedia.engine.kernel.memory import kernel
 from epimedia.engine.kernel.tolerance import (
@@ -32,7 +32,7 @@ D6, D7 = -1453857185 / 822651844, 69997945 / 29380423
 @kernel
 def attempt(b: Block, explicit: Lanes) -> None:
     """Try a step in every lane, leaving its end, its dense output and its error in the block."""
-    n, rows = b.model.states, stage_rows(b.model)
+    n, rows = b.model.states, b.model.stage_rows
     frame, y, z = b.frame, b.y, b.y_stage
     t, h = b.lanes.time[0], b.lanes.step[0]
     k1, k2, k3, k4 = b.k, b.k + rows, b.k + 2 * rows, b.k + 3 * rows
@@ -84,7 +84,7 @@ def strained(b: Block) -> Lanes:
 
     The last two stages are taken at one time, so they show the fastest rate of decay.
     """
-    k6, k7 = b.k + 5 * stage_rows(b.model), b.k + 6 * stage_rows(b.model)
+    k6, k7 = b.k + 5 * b.model.stage_rows, b.k + 6 * b.model.stage_rows
     rate_gap = state_gap = spread(0.0)
     for i in range(b.model.states):
         weight = 1.0 / b.tolerance[i]
@@ -97,7 +97,7 @@ def strained(b: Block) -> Lanes:
 def _excuse_rounding(b: Block, refused: Lanes) -> None:
     n, h = b.model.states, b.lanes.step[0]
     # The second and third stages are spent, and lend their rows.
-    nudged, rates = b.k + stage_rows(b.model), b.k + 2 * stage_rows(b.model)
+    nudged, rates = b.k + b.model.stage_rows, b.k + 2 * b.model.stage_rows
     for i in range(n):
         nudged[i] = b.y[i] * nudge(i)
     evaluate(b.frame, b.lanes.time[0] * (1.0 + NUDGE), nudged, rates)

@@ -5,7 +5,6 @@ Sets of lanes are bit sets. `lane, each = first(each), each & (each - 1)` takes 
 
 from epimedia.engine.block import LANES, Block
 from epimedia.engine.kernel import control, dormand_prince, extremes, locate, output, radau, runs
-from epimedia.engine.kernel.field import stage_rows
 from epimedia.engine.kernel.lanes import Lanes, bits, first, mask_of, where
 from epimedia.engine.kernel.memory import block_at, kernel, seldom
 from epimedia.engine.kernel.runs import RUNNING, STIFF
@@ -52,6 +51,11 @@ def _conclude(b: Block) -> int:
     lanes, running = b.lanes, b.flags[RUNNING]
     time, step = lanes.time[0], lanes.step[0]
     accepted = running & bits(lanes.error[0] <= 1.0)
+    delicate = accepted & extremes.delicate(b)
+    if delicate:
+        overshot = extremes.overshot(b, delicate)
+        lanes.error[0] = where(mask_of(overshot), control.HALVING_ERROR, lanes.error[0])
+        accepted &= ~overshot
     next_step = control.next_step(b, mask_of(accepted))
     lanes.end[0] = time + step
     cut = work = 0
@@ -60,7 +64,7 @@ def _conclude(b: Block) -> int:
         accepted &= ~again
         next_step = where(mask_of(again), (lanes.end[0] - time) * (1.0 + 1e-9), next_step)
 
-    delicate = accepted & extremes.delicate(b)
+    delicate &= accepted
     finished = _write(b, accepted, delicate)
     _move(b, mask_of(accepted & ~cut))
     huge = extremes.tend(b, mask_of(delicate & ~cut)) if delicate else 0
@@ -133,7 +137,7 @@ def _write(b: Block, accepted: int, delicate: int) -> int:
 @kernel
 def _move(b: Block, moved: Lanes) -> None:
     """Make the end of the step the start of the next."""
-    model, lanes, rows = b.model, b.lanes, stage_rows(b.model)
+    model, lanes, rows = b.model, b.lanes, b.model.stage_rows
     for i in range(model.states):
         b.y[i] = where(moved, b.y_new[i], b.y[i])
     for i in range(rows):

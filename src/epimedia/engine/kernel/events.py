@@ -1,5 +1,7 @@
 """Firing events, on the probe."""
 
+import math
+
 from epimedia.engine.block import Block
 from epimedia.engine.kernel import modes
 from epimedia.engine.kernel.memory import call_model, kernel
@@ -30,6 +32,14 @@ def watch(b: Block, lane: int) -> int:
 
 
 @kernel
+def _reconsider_zero_guards(b: Block) -> None:
+    """Setting a state to the 0 that it has just reached moves no guard, yet makes "S < 0" false."""
+    for j in range(b.model.switches):
+        if b.probe.before[j] == 0:
+            b.probe.before[j] = math.nan
+
+
+@kernel
 def fire(b: Block, lane: int, time: float) -> bool:
     """Fire what is due, in the order written. False if events set each other off without end."""
     model, probe = b.model, b.probe
@@ -39,8 +49,10 @@ def fire(b: Block, lane: int, time: float) -> bool:
             return True
         probe.pending[event] = 0
         for change in range(model.first_change[event], model.first_change[event + 1]):
-            target, value = model.change_target[change], probe.triggers[model.events + change]
+            target, value = model.change_target[change], probe.triggers[model.events + change, 0]
             if target < model.states:
+                if value == probe.y[target, 0]:
+                    _reconsider_zero_guards(b)
                 probe.y[target] = value
             else:
                 probe.frame.settings[target - model.states] = value

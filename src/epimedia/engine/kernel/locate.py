@@ -9,7 +9,7 @@ import math
 
 from epimedia.engine.block import LANES, Block, Frame
 from epimedia.engine.kernel import dense
-from epimedia.engine.kernel.field import evaluate, load_probe, stage_rows
+from epimedia.engine.kernel.field import evaluate, load_probe
 from epimedia.engine.kernel.lanes import (
     Lanes,
     bits,
@@ -48,7 +48,7 @@ def limit(b: Block, j: int, lane: int) -> float:
 @kernel
 def may_cross(b: Block, j: int) -> int:
     """The lanes whose step needs a closer look at switch `j`."""
-    at_end = margin(b.frame, b.k + 6 * stage_rows(b.model), j)
+    at_end = margin(b.frame, b.k + 6 * b.model.stage_rows, j)
     reach = 1.5 * dense.bulge(b, b.model.states + j)
     near = (at_end < reach) | (margin(b.frame, b.k, j) < reach) | (at_end < 0)
     return bits(near | (abs(b.frame.surface[j]) > 0))
@@ -68,19 +68,50 @@ def first_crossing(b: Block, lane: int) -> tuple[float, int]:
     """The first time in the step that lies past a switch, and that switch; or -1 for none."""
     load_probe(b, lane)
     end, crossed = b.lanes.time[0, lane] + b.lanes.step[0, lane], -1
+    _find_suspects(b, lane)
     for j in range(b.model.switches):
-        if may_cross(b, j) >> lane & 1:
+        if b.probe.suspect[j]:
             found = _crossing(b, lane, j, end)
-            if found < end or (found == end and crossed < 0):
+            is_first = found < end or (found == end and crossed < 0)
+            if is_first and not _is_wobble(b, lane, j, found):
                 end, crossed = found, j
     return end, crossed
+
+
+@kernel
+def _find_suspects(b: Block, lane: int) -> None:
+    """One set of samples clears all the sliding switches whose weights stay well inside."""
+    sampled = False
+    for j in range(b.model.switches):
+        b.probe.suspect[j] = may_cross(b, j) >> lane & 1
+        if b.frame.surface[j, lane]:
+            if not sampled:
+                shares = lane_numbers() / (LANES - 1)
+                sample(b, lane, b.lanes.time[0, lane] + b.lanes.step[0, lane] * shares)
+                sampled = True
+            room = margin(b.probe.frame, b.probe.rates, j)
+            b.probe.suspect[j] = bits(~(room > 0.7 * pick(room, 0))) or pick(room, 0) < 1e-6
+
+
+@kernel
+def _is_wobble(b: Block, lane: int, j: int, time: float) -> bool:
+    """Whether the crossing is the solver's error about a level that is only approached.
+
+    The field itself then points back, both at the crossing and at the end of the step.
+    """
+    if b.frame.surface[j, lane] or b.model.is_timed[j] or not b.frame.modes[j, lane]:
+        return False
+    sample(b, lane, spread(time))
+    at_end = b.k + 6 * b.model.stage_rows
+    back_again = pick(margin(b.frame, at_end, j), lane) >= 0 or _heading(b, at_end, lane, j) >= 0
+    return back_again and _heading(b, b.probe.rates, lane, j) >= 0
 
 
 @kernel
 def _crossing(b: Block, lane: int, j: int, end: float) -> float:
     start, bound = b.lanes.time[0, lane], limit(b, j, lane)
     low, high, found = start, end, math.inf
-    grazes, resolution = 0, 1e-18 * b.lanes.step[0, lane]
+    grazes, resolution = 0, 1e-18 * b.lanes.step[0, lane] if start else 1e-40
     while True:
         times = high - (high - low) * (1.0 - (lane_numbers() + 1.0) / LANES)
         sample(b, lane, times)
@@ -93,7 +124,7 @@ def _crossing(b: Block, lane: int, j: int, end: float) -> float:
             return found
         else:
             # No sample is past the limit, but the guard may dip between two.
-            before = _dip(room, _heading_out(b, lane, j) or low > start)
+            before = _dip(room, low > start or _heading(b, b.k, lane, j) < 0)
             after, grazes = min(before + 1, LANES - 1), grazes + 1
             if before < 0:
                 return found
@@ -103,27 +134,25 @@ def _crossing(b: Block, lane: int, j: int, end: float) -> float:
 
 
 @kernel
-def _heading_out(b: Block, lane: int, j: int) -> bool:
-    """Whether the margin is falling at the start of the step."""
-    if b.frame.surface[j, lane]:
-        return False
-    mode, slope = b.frame.modes[j, lane], b.k[b.model.states + j, lane]
-    side = mode + 0.5 - b.k[b.model.integrated + j, lane] if b.model.is_floor[j] else mode
-    return side * slope < 0
+def _heading(b: Block, rates: Rows, lane: int, j: int) -> float:
+    """Negative where the margin of a switch that is not sliding is falling."""
+    mode, slope = b.frame.modes[j, lane], rates[b.model.states + j, lane]
+    side = mode + 0.5 - rates[b.model.integrated + j, lane] if b.model.is_floor[j] else mode
+    return 0.0 if b.frame.surface[j, lane] else side * slope
 
 
 @kernel
 def _dip(room: Lanes, falling: bool) -> int:
     """The lowest sample that is lower than the one before it, or -1."""
-    lowest, where_ = math.inf, -1
+    lowest, index = math.inf, -1
     for s in range(LANES):
         value = pick(room, s)
         if (value < pick(room, s - 1) if s else falling) and value < lowest:
-            lowest, where_ = value, s
-    return where_
+            lowest, index = value, s
+    return index
 
 
 @kernel
 def just_after(time: float, step: float) -> Lanes:
     """Switches that are crossed by this time count as crossed together with one at `time`."""
-    return spread(time * (1.0 + 2e-15) + 1e-12 * step)
+    return spread(time * (1.0 + 2e-15) + 1e-12 * min(step, 1e3 * time + 1e-30))

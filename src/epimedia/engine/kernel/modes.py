@@ -4,7 +4,7 @@ All of it works on the probe, which holds one run in every lane.
 """
 
 from epimedia.engine.block import Block
-from epimedia.engine.kernel.field import evaluate, stage_rows
+from epimedia.engine.kernel.field import evaluate
 from epimedia.engine.kernel.lanes import pick, spread
 from epimedia.engine.kernel.locate import limit, margin
 from epimedia.engine.kernel.memory import kernel
@@ -112,6 +112,20 @@ def start_sliding(b: Block, lane: int, time: float) -> None:
 
 
 @kernel
+def rest_on_surfaces(b: Block, time: float) -> None:
+    """A guard that has stopped at exactly 0, such as a stock that ran out, is on neither side."""
+    model, frame, rates = b.model, b.probe.frame, b.probe.rates
+    for j in range(model.first_landmark):
+        mode, stopped = frame.modes[j, 0], rates[model.integrated + j, 0] == 0
+        if mode and stopped and not (model.is_floor[j] or rates[model.states + j, 0]):
+            frame.modes[j] = 0.0
+            look(b, time)
+            if rates[model.states + j, 0] or frame.surface[j, 0]:
+                frame.modes[j] = mode
+                look(b, time)
+
+
+@kernel
 def _just_crossed(b: Block, j: int) -> bool:
     frame = b.probe.frame
     return not frame.surface[j, 0] and abs(frame.modes[j, 0] - frame.opposite[j, 0]) > 0
@@ -144,7 +158,7 @@ def _stop_ringing(b: Block, lane: int, time: float, j: int) -> bool:
     if not _holds(b, time, j):
         return False
     # The ringing is along the jump in the field, so that direction also leads to its mean.
-    jump = frame.sides + int(surface - 1) * stage_rows(model)
+    jump = frame.jumps + int(surface - 1) * model.stage_rows
     bend = jump[model.integrated + model.switches + j, 0]
     direction = 1.0 if frame.modes[j, 0] > frame.opposite[j, 0] else -1.0
     duration = -direction * b.speed[2 * j + 1, lane] / bend

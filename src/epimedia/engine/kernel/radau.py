@@ -10,7 +10,8 @@ import numpy as np
 
 from epimedia.engine.block import LANES, Block
 from epimedia.engine.kernel import dense, linear
-from epimedia.engine.kernel.field import evaluate, load_probe, stage_rows
+from epimedia.engine.kernel.control import HALVING_ERROR
+from epimedia.engine.kernel.field import evaluate, load_probe
 from epimedia.engine.kernel.lanes import lane_numbers, pick, spread
 from epimedia.engine.kernel.memory import kernel, seldom
 from epimedia.engine.kernel.tolerance import (
@@ -36,7 +37,6 @@ JOIN = np.ascontiguousarray(_VECTORS[:, _KEPT] * [1, 2])
 
 CHECKPOINT = 0.4
 MOST_ITERATIONS = 10
-NOT_CONVERGED = 1e5  # an error that makes the step shrink to about a third
 
 
 @seldom
@@ -53,7 +53,7 @@ def attempt(b: Block, lane: int) -> float:
             matrix[i * n + i] += SHIFTS[system] * (1.0 / h)
         linear.factor(matrix, n, work.pivots + system * n)
     _measure_noise(b, lane)
-    b.lanes.error[0, lane] = _finish(b, lane) if _converge(b, lane) else NOT_CONVERGED
+    b.lanes.error[0, lane] = _finish(b, lane) if _converge(b, lane) else HALVING_ERROR
     return h * fastest
 
 
@@ -189,7 +189,7 @@ def _finish(b: Block, lane: int) -> float:
         probe.y[i] = b.y[i, lane] + dense.change(b, i, lane, theta)
         probe.y[i, LANES - 1] = b.y_new[i, lane]
     evaluate(probe.frame, t + theta * h, probe.y, probe.rates)
-    rows = stage_rows(model)
+    rows = model.stage_rows
     for i in range(rows):
         b.k[6 * rows + i, lane] = probe.rates[i, LANES - 1]
     for i in range(model.integrated):

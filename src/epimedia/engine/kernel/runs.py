@@ -4,13 +4,13 @@ import math
 
 from epimedia.engine.block import DEEPEST, NEWBORN, Block, Outcome, Remark
 from epimedia.engine.kernel import dense, events, modes, output
-from epimedia.engine.kernel.field import load_probe, stage_rows
+from epimedia.engine.kernel.field import load_probe
 from epimedia.engine.kernel.locate import just_after, sample
 from epimedia.engine.kernel.memory import floats_at, kernel, seldom, take_ticket
 
 RUNNING, STIFF = 0, 1  # the bit sets in Block.flags
 DONE, BLEW_UP, UNDEFINED, STALLED, CHATTERED, TOO_MANY_STEPS, OVERFLOWED = map(int, Outcome)
-WENT_NEGATIVE, RESURFACED, EVENT_ALREADY_TRUE, WAS_STIFF = map(int, Remark)
+WENT_NEGATIVE, RESURFACED, WAS_STIFF = map(int, Remark)
 
 FIRST_PATIENCE = 250
 MOST_STALLS = 200
@@ -84,8 +84,6 @@ def _start(b: Block, lane: int, run: int) -> None:
         for event in range(model.events):
             b.armed[event, lane] = 0.0
         events.watch(b, lane)
-        for event in range(model.events):
-            b.remarks[lane] |= 0 if b.armed[event, lane] else EVENT_ALREADY_TRUE
     modes.follow_jumps(b, 0.0)
     _resume(b, lane, 0.0)
 
@@ -107,6 +105,7 @@ def _resume(b: Block, lane: int, time: float) -> None:
         settled = not model.events or events.fire(b, lane, time)
         modes.start_sliding(b, lane, time)
         modes.stop_sliding(b, time)
+        modes.rest_on_surfaces(b, time)
     for i in range(model.settings):
         own.settings[i, lane] = probe.frame.settings[i, 0]
     for j in range(model.switches):
@@ -114,7 +113,7 @@ def _resume(b: Block, lane: int, time: float) -> None:
         own.surface[j, lane] = probe.frame.surface[j, 0]
         sliding = own.surface[j, lane] != 0
         b.y[model.states + j, lane] = 0.0 if sliding else probe.rates[model.integrated + j, 0]
-    for i in range(stage_rows(model)):
+    for i in range(model.stage_rows):
         b.k[i, lane] = probe.rates[i, 0]
     undefined = -1
     for i in range(model.states):
@@ -137,7 +136,7 @@ def pass_switch(b: Block, lane: int, time: float, located: int) -> None:
     """Cut the step short at `time`, where switch `located` was crossed."""
     start, step, probe = b.lanes.time[0, lane], b.lanes.step[0, lane], b.probe
     load_probe(b, lane)
-    sample(b, lane, just_after(time, step))
+    sample(b, lane, just_after(time, 0.0 if b.model.is_timed[located] else step))
     modes.mark_crossed(b, lane, located)
     for i in range(b.model.states):
         earlier = dense.change(b, i, lane, max(time * (1 - 2e-15) - start, 0.0) / step)
@@ -148,7 +147,7 @@ def pass_switch(b: Block, lane: int, time: float, located: int) -> None:
     modes.cross(b, time, located)
     stalled = time - start <= 1e-11 * time + 1e-15 * step
     b.lanes.stalls[0, lane] = b.lanes.stalls[0, lane] + 1 if stalled else 0.0
-    b.lanes.step[0, lane] = min(step, max(0.5 * step, 8 * (time - start)), max(1e3 * time, 1e-9))
+    b.lanes.step[0, lane] = min(step, max(0.5 * step, 8 * (time - start)), 1e3 * time + 1e-9 * step)
     _resume(b, lane, time)
     take_next(b, lane)
 
