@@ -32,6 +32,9 @@ class Budget:
     def __init__(self, terms: int) -> None:
         self._left = terms
 
+    def shrink(self) -> None:
+        self._left //= 10
+
     def spend(self, poly: Poly) -> Poly:
         bits = poly.leading_coefficient().height_bits() if poly else 0
         self._left -= 5 + len(poly) * (1 + bits // 256) * (1 + len(poly) // 100)

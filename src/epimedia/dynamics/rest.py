@@ -108,7 +108,10 @@ def _add_searched(field: VectorField, rest: RestSet, hints: Sequence[Array], see
 def _is_among(field: VectorField, x: Array, points: Sequence[Array]) -> bool:
     """A multiple root is found only roughly, but the field is at rest between its copies."""
     others = np.array(points).reshape(-1, len(x))
-    near = others[(abs(others - x) <= 1e-4 * (abs(others) + abs(x))).all(axis=1)]
+    gaps = (abs(others - x) / np.maximum(abs(others) + abs(x), 1e-300)).max(axis=1)
+    if (gaps < 1e-9).any():
+        return True
+    near = others[gaps < 1e-4]
     return bool(len(near) and field.is_at_rest((near + x) / 2).any())
 
 

@@ -50,6 +50,8 @@ def eliminate(problem: Problem, budget: Budget) -> Solutions:
                 pending += reversed(elimination.cases(pending.pop()()))
         except (OverBudget, Fault):
             solutions.complete = False
+            # With the proof lost, only the easy cases are still worth finishing.
+            budget.shrink()
     return solutions
 
 
