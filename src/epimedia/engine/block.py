@@ -72,7 +72,9 @@ class Batch:
     """What is asked, and where the answers go. All threads share it."""
 
     runs: int
-    next_run: Integers
+    queues: int
+    next_run: Integers  # per queue
+    queue_end: Integers
     inputs: Floats  # initial states, then parameters
     varied: int
     varied_input: Integers
@@ -146,19 +148,22 @@ class Progress:
     strain: Rows  # steps in a row for which the other method looked better
     patience: Rows
     stalls: Rows
-    run: Rows
-    cursor: Rows  # the next output
+    per_step: Rows
+    next_output: Rows  # its time
 
 
 @dataclass(frozen=True)
 class Block:
     model: Model
     batch: Batch
+    queue: int  # the one to take runs from first
     frame: Frame
     probe: Probe
     implicit: Implicit
     lanes: Progress
     flags: Integers  # bit sets of the lanes that are running, and that are stiff
+    run: Integers
+    cursor: Integers  # the index of the next output
     remarks: Integers
     crossed: Integers  # the switch at which each lane's step was cut short
     y: Rows
@@ -175,7 +180,7 @@ class Block:
     speed: Rows  # of each guard at its last two crossings
 
 
-def new_block(model: Model, batch: Batch) -> Block:
+def new_block(model: Model, batch: Batch, queue: int) -> Block:
     n, switches, integrated = model.states, model.switches, model.integrated
     stage = model.stage_rows
     triggers = model.events + len(model.change_target)
@@ -208,13 +213,13 @@ def new_block(model: Model, batch: Batch) -> Block:
     return Block(
         model,
         batch,
+        queue,
         _new_frame(model),
         probe,
         implicit,
         Progress(*_rows(*[1] * len(fields(Progress)))),
         flags=np.zeros(2, np.int64),
-        remarks=np.zeros(LANES, np.int64),
-        crossed=np.zeros(LANES, np.int64),
+        **{name: np.zeros(LANES, np.int64) for name in ("run", "cursor", "remarks", "crossed")},
         **dict(zip(sizes, _rows(*sizes.values()), strict=True)),
     )
 

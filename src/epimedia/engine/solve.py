@@ -61,9 +61,14 @@ def solve(
     varied = {index: np.ascontiguousarray(x) for index, x in enumerate(inputs) if x.ndim}
     (runs,) = {len(column) for column in varied.values()} or {1}
     capacity = _TRACED_STEPS if trace and runs == 1 else 0
+    threads = min(workers or _processors(), -(-runs // (2 * LANES)))
+    # A stretch of runs for each thread, so that they do not wait on the same new memory pages.
+    edges = np.arange(threads + 1, dtype=np.int64) * runs // threads
     batch = Batch(
         runs=runs,
-        next_run=np.zeros(1, np.int64),
+        queues=threads,
+        next_run=edges[:-1].copy(),
+        queue_end=edges[1:],
         inputs=np.array([0.0 if x.ndim else x for x in inputs]),
         varied=len(varied),
         varied_input=np.array(list(varied), np.int64),
@@ -78,28 +83,28 @@ def solve(
         trace_capacity=capacity,
         trace=np.zeros(capacity + 1),
     )
-    _work(program, batch, min(workers or _processors(), -(-runs // (2 * LANES))))
+    _work(program, batch)
     steps = int(batch.trace[0])
     step_ends = batch.trace[1 : steps + 1] if steps < capacity else None
     return Solution(batch.series, batch.outcome, batch.failed_at, step_ends)
 
 
-def _work(program: Program, batch: Batch, threads: int) -> None:
+def _work(program: Program, batch: Batch) -> None:
     advance, stop = advance_function(), threading.Event()
     budget = max(1, _SLICE // (program.model.stage_rows * (1 + program.model.switches)))
 
-    def work() -> None:
-        block = Packed(new_block(program.model, batch))
+    def work(queue: int) -> None:
+        block = Packed(new_block(program.model, batch, queue))
         while not stop.is_set() and advance(block.address, budget):
             pass
 
-    if threads <= 1:
-        work()
+    if batch.queues == 1:
+        work(0)
         return
-    with ThreadPoolExecutor(threads - 1) as pool:
+    with ThreadPoolExecutor(batch.queues - 1) as pool:
         try:
-            helpers = [pool.submit(work) for _ in range(threads - 1)]
-            work()
+            helpers = [pool.submit(work, queue) for queue in range(1, batch.queues)]
+            work(0)
             while wait(helpers, timeout=0.1).not_done:
                 pass
         finally:

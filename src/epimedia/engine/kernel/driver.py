@@ -114,7 +114,10 @@ def _find_switches(b: Block, accepted: int) -> tuple[int, int]:
 @seldom
 def _write(b: Block, accepted: int, delicate: int) -> int:
     """Write the outputs that the accepted steps have passed. Returns the lanes with all written."""
-    batch, each = b.batch, accepted
+    batch, lanes = b.batch, b.lanes
+    lanes.per_step[0] = 1.0 / lanes.step[0]
+    due = bits(lanes.next_output[0] < lanes.end[0] * output.SHORT_OF_END)
+    each = accepted if b.model.flows else accepted & due
     if batch.trace_capacity and accepted:
         batch.trace[0] += 1
         batch.trace[min(int(batch.trace[0]), batch.trace_capacity)] = b.lanes.end[
@@ -129,7 +132,7 @@ def _write(b: Block, accepted: int, delicate: int) -> int:
             output.zero_the_negligible(b, lane, cursor)
         if b.model.flows:
             output.write_flows(b, lane, end, cursor)
-        b.lanes.cursor[0, lane] = cursor
+        b.cursor[lane], lanes.next_output[0, lane] = cursor, batch.times[cursor]
         finished |= (cursor == batch.outputs) << lane
     return finished
 

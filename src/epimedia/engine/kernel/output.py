@@ -16,17 +16,16 @@ SHORT_OF_END = 1.0 - 4e-15
 @kernel
 def write_states(b: Block, lane: int, end: float) -> int:
     """Write the states at each output before `end`, SPAN at a time. Returns the next output."""
-    batch, cursor = b.batch, int(b.lanes.cursor[0, lane])
-    start, per_step = b.lanes.time[0, lane], 1.0 / b.lanes.step[0, lane]
+    batch, cursor = b.batch, b.cursor[lane]
+    start, per_step = b.lanes.time[0, lane], b.lanes.per_step[0, lane]
     series, stride = _series(b, lane, 0), batch.runs * batch.outputs
-    count = SPAN
-    while count == SPAN:
+    while batch.times[cursor] < end * SHORT_OF_END:
         times = load_span(batch.times, cursor)
         theta = larger((times - start) * per_step, 0.0)
         count = first(~bits(times < end * SHORT_OF_END))
         # What is stored past `count` is overwritten later, but must not spill into the next run.
         place, room = series + cursor, batch.outputs - cursor
-        for i in range(b.model.states if count else 0):
+        for i in range(b.model.states):
             values = b.y[i, lane] + dense.change(b, i, lane, theta)
             if room >= SPAN:
                 store_span(place, 0, values)
@@ -44,7 +43,7 @@ def zero_the_negligible(b: Block, lane: int, stop: int) -> None:
     """Among the outputs just written, what is negative only by the solver's error is 0."""
     for i in range(b.model.states):
         series = _series(b, lane, i)
-        for k in range(int(b.lanes.cursor[0, lane]), stop):
+        for k in range(b.cursor[lane], stop):
             if -b.tolerance[i, lane] < series[k] < DEEPEST:
                 series[k] = 0.0
 
@@ -53,13 +52,13 @@ def zero_the_negligible(b: Block, lane: int, stop: int) -> None:
 def write_undefined(b: Block, lane: int) -> None:
     """Fill the rest of a failed run with NaN."""
     for row in range(b.model.states + b.model.flows):
-        for k in range(int(b.lanes.cursor[0, lane]), b.batch.outputs):
+        for k in range(b.cursor[lane], b.batch.outputs):
             _series(b, lane, row)[k] = math.nan
 
 
 @kernel
 def _series(b: Block, lane: int, row: int) -> Floats:
-    return b.batch.series + (row * b.batch.runs + int(b.lanes.run[0, lane])) * b.batch.outputs
+    return b.batch.series + (row * b.batch.runs + b.run[lane]) * b.batch.outputs
 
 
 @seldom
@@ -74,7 +73,7 @@ def write_flows(b: Block, lane: int, end: float, stop: int) -> None:
         row = model.states + model.switches + q
         series = _series(b, lane, model.states + q)
         carried, counted = b.carried[q, lane], 0.0
-        for k in range(int(b.lanes.cursor[0, lane]), stop):
+        for k in range(b.cursor[lane], stop):
             so_far = dense.change(b, row, lane, max((batch.times[k] - start) / step, 0.0))
             total = carried + (so_far - counted)
             is_nothing = k == 0 or -b.tolerance[row, lane] < total < DEEPEST

@@ -25,7 +25,7 @@ def retire(b: Block, lane: int, outcome: int, state: int) -> None:
 
 @kernel
 def _record(b: Block, lane: int, outcome: int, state: int) -> None:
-    batch, run = b.batch, int(b.lanes.run[0, lane])
+    batch, run = b.batch, b.run[lane]
     batch.outcome[run] = outcome | b.remarks[lane] << 8 | state << 16
     if outcome != DONE:
         batch.failed_at[run] = b.lanes.time[0, lane]
@@ -36,11 +36,15 @@ def _record(b: Block, lane: int, outcome: int, state: int) -> None:
 
 @kernel
 def take_next(b: Block, lane: int) -> None:
-    while not b.flags[RUNNING] >> lane & 1:
-        run = take_ticket(b.batch.next_run)
-        if run >= b.batch.runs:
-            return
-        _start(b, lane, run)
+    """From this thread's own queue, and when that is empty from the others."""
+    batch = b.batch
+    for turn in range(batch.queues):
+        queue = (b.queue + turn) % batch.queues
+        while not b.flags[RUNNING] >> lane & 1:
+            run = take_ticket(batch.next_run + queue)
+            if run >= batch.queue_end[queue]:
+                break
+            _start(b, lane, run)
 
 
 @seldom
@@ -72,8 +76,9 @@ def _start(b: Block, lane: int, run: int) -> None:
         frame.modes[j] = frame.opposite[j] = frame.surface[j] = 0.0
         b.speed[2 * j, lane] = b.speed[2 * j + 1, lane] = 0.0
         probe.before[j] = math.nan
-    lanes.run[0, lane], lanes.patience[0, lane] = run, FIRST_PATIENCE
-    lanes.cursor[0, lane] = lanes.steps[0, lane] = lanes.strain[0, lane] = 0.0
+    b.run[lane], b.cursor[lane] = run, 0
+    lanes.next_output[0, lane], lanes.patience[0, lane] = batch.times[0], FIRST_PATIENCE
+    lanes.steps[0, lane] = lanes.strain[0, lane] = 0.0
     lanes.stalls[0, lane] = lanes.last_error[0, lane] = 0.0
     b.remarks[lane] = 0
     b.flags[RUNNING] |= 1 << lane
