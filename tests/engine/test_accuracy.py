@@ -170,6 +170,16 @@ class TestStiff:
         for name in limit:
             np.testing.assert_allclose(found[name], limit[name], rtol=1e-6, err_msg=name)
 
+    @pytest.mark.parametrize("seed", [0, 1e-100])
+    def test_no_infection_leaks_in_from_rounding(self, seed):
+        rates = {"M": "1e7*(2 + sin(t) + 1e3*I - M)", "S": "1 - S - 1e3*I*M", "I": "I*(M - 1)"}
+        runs = em.simulate(equations({"M": 2, "S": 0.5, "I": seed}, **rates), [20 * math.pi])
+        assert runs["I"][0] == pytest.approx(seed * math.exp(20 * math.pi), rel=1e-6, abs=0)
+
+    def test_a_state_that_has_died_out_does_not_hold_up_the_steps(self):
+        model = equations({"x": 1, "k": 1}, x="-k*x", k="1e6 - k")
+        assert len(run(model, np.array([1e4]), 1e-9, trace=True).solution.step_ends) < 20_000
+
     def test_a_run_that_is_not_stiff_stays_explicit(self):
         result = run(em.load("sir-seasonal"), np.array([2000.0]), 1e-9)
         assert not result.solution.remarked(Remark.STIFF).size

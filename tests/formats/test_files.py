@@ -139,6 +139,7 @@ def test_a_message_shows_the_line_and_underlines_the_name(load):
         ("t >= 30", "t == 30", 22, "for an instant only", ">="),
         ("t >= 30", "mod(t, 7) <= 0", 22, "for an instant only", "mod(t, 7) < 1"),
         ("t >= 30", "30", 22, "not a test", "t >= 30"),
+        ("0.5*S", "S/(N - 1000)", 23, "division by zero", "guard"),
         ("{ S =", "{ s =", 23, "unknown state or parameter 's'", "'S'"),
         ("beta = 0.4", "bta = 0.4", 26, "unknown name 'bta'", "'beta'"),
         ("beta = 0.4", 'beta = "2*beta"', 26, "cycle", "cannot use itself"),

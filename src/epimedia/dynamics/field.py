@@ -91,10 +91,10 @@ class VectorField:
             jacobian[..., i, j] = value(derivative)
         return jacobian
 
-    def is_at_rest(self, x: Array, value: Evaluator | None = None) -> Any:
+    def is_at_rest(self, x: Array, value: Evaluator | None = None, within: float = AT_REST) -> Any:
         value = value or self.evaluator(x)
         rates, sizes = self.rates_at(x, value), self.sizes_at(x, value)
-        return (np.isfinite(rates) & (abs(rates) <= AT_REST * sizes)).all(axis=-1)
+        return (np.isfinite(rates) & (abs(rates) <= within * sizes)).all(axis=-1)
 
 
 def field_of(model: Model) -> VectorField:

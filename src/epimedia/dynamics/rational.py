@@ -35,11 +35,16 @@ class Budget:
     def shrink(self) -> None:
         self._left //= 10
 
+    def charge(self, terms: int) -> None:
+        self._left -= terms
+        if self._left < 0:
+            raise OverBudget
+
     def spend(self, poly: Poly) -> Poly:
         bits = poly.leading_coefficient().height_bits() if poly else 0
-        self._left -= 5 + len(poly) * (1 + bits // 256) * (1 + len(poly) // 100)
+        self.charge(5 + len(poly) * (1 + bits // 256) * (1 + len(poly) // 100))
         large = len(poly) > _MOST_TERMS or poly.total_degree() > _HIGHEST_DEGREE
-        if self._left < 0 or large or bits > _MOST_BITS:
+        if large or bits > _MOST_BITS:
             raise OverBudget
         return poly
 

@@ -105,7 +105,6 @@ class Frame:
     departures: Floats
     matrix: Complexes
     vector: Complexes
-    pivots: Integers
 
 
 @dataclass(frozen=True)
@@ -128,7 +127,6 @@ class Implicit:
     jacobian: Floats
     matrices: Complexes
     vectors: Complexes
-    pivots: Integers
     stages: Floats
     corrections: Floats
     noise: Floats
@@ -195,7 +193,6 @@ def new_block(model: Model, batch: Batch, queue: int) -> Block:
         jacobian=np.zeros(integrated * n),
         matrices=np.zeros(2 * n * n, complex),
         vectors=np.zeros(2 * n, complex),
-        pivots=np.zeros(2 * n, np.int64),
         stages=np.zeros(3 * integrated),
         corrections=np.zeros(3 * n),
         noise=np.zeros(integrated),
@@ -242,7 +239,6 @@ def _new_frame(model: Model) -> Frame:
         departures=np.zeros(switches * (switches + 1)),
         matrix=np.zeros(switches**2, complex),
         vector=np.zeros(switches, complex),
-        pivots=np.zeros(switches, np.int64),
     )
 
 

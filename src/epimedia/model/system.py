@@ -84,6 +84,7 @@ class Assembly:
         self.names = names = Names(document, origins)
         self.states = tuple(map(Symbol, document.states))
         self._moving = {TIME, *self.states}
+        self.event_entries: list[Entry] = []
         self.equations = {
             name: names.read(("equations", name), text) for name, text in document.equations.items()
         }
@@ -123,6 +124,7 @@ class Assembly:
         event, names = self.document.events[name], self.names
         when = names.read(("events", name, "when"), event.when)
         condition = names.written_out(when)
+        self.event_entries.append(when)
         if not isinstance(condition, Stepwise) and condition not in (0, 1):
             hint = 'Write a test, such as when = "t >= 30".'
             raise when.fault(f"'when' is not a test in event '{name}'", hint)
@@ -138,7 +140,8 @@ class Assembly:
             if target not in settable:
                 cause = f"unknown state or parameter '{target}' in event '{name}'"
                 raise Fault(cause, suggest(target, settable), key)
-            changes.append((Symbol(target), names.written_out(names.read(key, text))))
+            self.event_entries.append(names.read(key, text))
+            changes.append((Symbol(target), names.written_out(self.event_entries[-1])))
         return Event(name, condition, tuple(changes))
 
     def _holds_for_an_instant(self, test: Expr) -> bool:

@@ -35,6 +35,12 @@ def check_values(assembly: Assembly) -> Evaluator:
         if by_constant or not math.isfinite(at_start(expression)):
             raise _undefined(assembly, entry, as_written)
 
+    changed = {target for event in assembly.system.events for target, _ in event.changes}
+    for entry in assembly.event_entries:
+        divisor = at_start.zero_divisor(names.written_out(entry))
+        if divisor is not None and divisor.free_symbols.isdisjoint(moving | changed):
+            raise _undefined(assembly, entry, as_written)
+
     _check_ranges(assembly, at_start)
     for key, span in (("until", setting.until), ("period", setting.period)):
         if span is not None and not 0 < at_start(span) < math.inf:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epimedia.engine.block import MOST_STEPS
 from epimedia.engine.simulation import Failure, negative_flow_warning, run
 from epimedia.engine.solve import Array
 from epimedia.model.model import Model
@@ -13,6 +12,7 @@ from epimedia.model.system import Flow
 
 RTOL = 1e-10
 _MOST_VALUES = 4_000_000
+_MOST_STEPS = 2_000_000
 _ZOOMS = 3
 
 # A wave rises and falls by a tenth of its own height, and reaches a thousandth of the highest.
@@ -30,7 +30,11 @@ class Course:
     """`times` ends early if the run failed."""
 
     def __init__(
-        self, model: Model, until: float, flows: tuple[Flow, ...] = (), most_steps: int = MOST_STEPS
+        self,
+        model: Model,
+        until: float,
+        flows: tuple[Flow, ...] = (),
+        most_steps: int = _MOST_STEPS,
     ) -> None:
         self._model, self._flows = model, flows
         first = run(model, np.array([until]), RTOL, flows=flows, trace=True, most_steps=most_steps)

@@ -174,7 +174,9 @@ class _Elimination:
             for g, bounds in enumerate(algebra.bounds)
             if algebra.unknowns_in(branch, {g}) == {x}
         ]
-        return isolate(algebra.expression(branch, equation), algebra.ring.generators[x], limits)
+        return isolate(
+            algebra.expression(branch, equation), algebra.ring.generators[x], limits, algebra.budget
+        )
 
     def _lower_a_degree(self, branch: Branch) -> list[Case]:
         algebra, pool = self.algebra, list(branch.equations)

@@ -9,6 +9,7 @@ from sympy import Expr, S, Symbol
 
 from epimedia.dynamics.field import Bounds
 from epimedia.dynamics.numbers import Numbers
+from epimedia.dynamics.rational import Budget
 from epimedia.dynamics.roots.intervals import (
     Enclosure,
     Interval,
@@ -22,6 +23,7 @@ from epimedia.model.algebra import Undefined, substitute
 from epimedia.model.calculus import derivative
 
 _MOST_INTERVALS = 3000
+_INTERVAL_COST = 50
 _NARROWEST = 1e-24
 _ROOT_WIDTH = 1e-60
 # Cuts avoid round numbers, which are the likeliest roots.
@@ -52,13 +54,13 @@ def _exactly(number: Any) -> Interval:
     return iv.mpf(int(mantissa)) * iv.mpf(2) ** int(exponent)
 
 
-def isolate(f: Expr, x: Symbol, limits: Sequence[tuple[Expr, Bounds]]) -> Roots:
+def isolate(f: Expr, x: Symbol, limits: Sequence[tuple[Expr, Bounds]], budget: Budget) -> Roots:
     """The roots of `f` wherever each expression of `limits` may lie within its bounds."""
     roots = Roots(at_zero=_vanishes_at_zero(f, x))
     for sign in (1, -1):
         mirror = {x: sign * x}
         mirrored = [(substitute(value, mirror), bounds) for value, bounds in limits]
-        half = _HalfLine(substitute(f, mirror), x, mirrored, roots.at_zero).roots()
+        half = _HalfLine(substitute(f, mirror), x, mirrored, roots.at_zero).roots(budget)
         roots.simple += [sign * root for root in half.simple]
         roots.doubtful += [sign * root for root in half.doubtful]
         roots.complete &= half.complete and not half.doubtful
@@ -84,7 +86,7 @@ class _HalfLine:
         self.bend = derivative(self.slope, x)
         self._constants: dict[Expr, Interval] = {}
 
-    def roots(self) -> Roots:
+    def roots(self, budget: Budget) -> Roots:
         roots = Roots()
         if self._is_infeasible(self._over(iv.mpf([0, iv.inf]))) or any(
             value == -self.x and low >= 0 for value, low, _ in self.limits
@@ -100,6 +102,7 @@ class _HalfLine:
         for _ in range(_MOST_INTERVALS):
             if not pending:
                 return roots
+            budget.charge(_INTERVAL_COST)
             pending += self._examine(pending.pop(), roots)
         roots.complete = False
         return roots

@@ -91,7 +91,13 @@ def settle(
         x = np.vstack(found)
         on_level = (abs(x @ weights.T - targets) <= 1e-10 * (abs(x) @ abs(weights.T))).all(axis=1)
         # Far out, rates that only tend to 0 pass for roots.
-        return list(x[field.is_at_rest(x) & on_level & (abs(x).max(axis=1) < 1e15 * field.scale)])
+        return list(
+            x[
+                field.is_at_rest(x, within=1e-13)
+                & on_level
+                & (abs(x).max(axis=1) < 1e15 * field.scale)
+            ]
+        )
 
 
 def _newton_step(matrix: Any, residual: Any) -> Any:

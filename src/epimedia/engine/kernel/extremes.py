@@ -2,7 +2,7 @@
 
 from epimedia.engine.block import DEEPEST, Block
 from epimedia.engine.kernel.field import evaluate, load_probe
-from epimedia.engine.kernel.lanes import Lanes, bits, first, larger, smaller, spread, where
+from epimedia.engine.kernel.lanes import Lanes, bits, first, larger, mask_of, smaller, spread, where
 from epimedia.engine.kernel.memory import kernel, seldom
 from epimedia.engine.kernel.runs import RESURFACED, WENT_NEGATIVE
 
@@ -41,13 +41,14 @@ def overshot(b: Block, each: int) -> int:
 @seldom
 def tend(b: Block, moved: Lanes) -> int:
     """Adjust and take note after a step. Returns the lanes that have grown past all bounds."""
-    negative = resurfaced = huge = 0
+    negative = resurfaced = huge = lifted = 0
     unhurried = b.lanes.step[0] > 1e-8 * b.lanes.time[0]
     for i in range(b.model.states):
         y, floor = b.y[i], b.floor[i]
         # Holding a state just above 0, not at it, lets a wave come back and be noticed.
         held = where(floor > DEEPEST, 0.0, 1e-20 * DEEPEST)
-        y = where(moved & (y < held) & (y > -b.tolerance[i]), held, y)
+        too_low = moved & (y < held) & (y > -b.tolerance[i])
+        y, lifted = where(too_low, held, y), lifted | bits(too_low)
         b.y[i] = y
         b.floor[i] = where(moved & (abs(y) > b.lanes.newborn_floor[0]), DEEPEST, floor)
         still_sunk = where(y < TINY, b.sunk[i], 0.0)
@@ -55,6 +56,11 @@ def tend(b: Block, moved: Lanes) -> int:
         negative, huge = negative | bits(y < 0), huge | bits(abs(y) > HUGE)
         # A refill passes this size in no time; only growth from the bottom takes a while.
         resurfaced |= bits((b.sunk[i] > 0) & (y > 1e-200) & unhurried)
+    if lifted:
+        fresh = b.k + b.model.stage_rows
+        evaluate(b.frame, b.lanes.time[0], b.y, fresh)
+        for i in range(b.model.stage_rows):
+            b.k[i] = where(mask_of(lifted), fresh[i], b.k[i])
     each = bits(moved) & (negative | resurfaced)
     while each:
         lane, each = first(each), each & (each - 1)

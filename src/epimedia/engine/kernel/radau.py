@@ -51,7 +51,7 @@ def attempt(b: Block, lane: int) -> float:
             matrix[i] = -work.jacobian[i]
         for i in range(n):
             matrix[i * n + i] += SHIFTS[system] * (1.0 / h)
-        linear.factor(matrix, n, work.pivots + system * n)
+        linear.factor(matrix, n)
     _measure_noise(b, lane)
     b.lanes.error[0, lane] = _finish(b, lane) if _converge(b, lane) else HALVING_ERROR
     return h * fastest
@@ -87,7 +87,7 @@ def _filter(b: Block, h: float) -> None:
     n, work, rates = b.model.states, b.implicit, b.probe.rates
     for i in range(n):
         work.vectors[i] = rates[i, 0]
-    linear.solve(work.matrices, n, work.pivots, work.vectors)
+    linear.solve(work.matrices, n, work.vectors)
     for i in range(n):
         rates[i, 0] = work.vectors[i].real
     for i in range(n, b.model.integrated):
@@ -141,8 +141,8 @@ def _converge(b: Block, lane: int) -> bool:
                 residual = probe.rates[i, s] - slope / h
                 real, pair = real + SPLIT[0, s] * residual, pair + SPLIT[1, s] * residual
             work.vectors[i], work.vectors[n + i] = real, pair
-        linear.solve(work.matrices, n, work.pivots, work.vectors)
-        linear.solve(work.matrices + n * n, n, work.pivots + n, work.vectors + n)
+        linear.solve(work.matrices, n, work.vectors)
+        linear.solve(work.matrices + n * n, n, work.vectors + n)
         size = 0.0
         for i in range(n):
             moved = 0.0

@@ -117,8 +117,8 @@ def _find_weights(frame: Frame, out: Rows, m: int, lane: int) -> None:
             frame.vector[s] = -residual[s] if attracts else -weights[s, lane]
             for r in range(m):
                 frame.matrix[s * m + r] = slopes[r * m + s] if attracts else 1.0 if r == s else 0.0
-        linear.factor(frame.matrix, m, frame.pivots)
-        linear.solve(frame.matrix, m, frame.pivots, frame.vector)
+        linear.factor(frame.matrix, m)
+        linear.solve(frame.matrix, m, frame.vector)
         moved = 0.0
         for s in range(m):
             weights[s, lane] += frame.vector[s].real
