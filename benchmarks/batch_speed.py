@@ -32,15 +32,16 @@ def error(solved, exact):
     return (abs(solved - exact).max(axis=1) / abs(exact).max(axis=1)).max()
 
 
-def best_times(calls, rounds=9):
+def median_times(calls, rounds=15):
     """Interleaved, so that a slow spell of the machine falls on all alike."""
-    best = dict.fromkeys(calls, np.inf)
+    times = {name: [] for name in calls}
     for _ in range(rounds):
         for name, call in calls.items():
             start = time.perf_counter()
-            call()
-            best[name] = min(best[name], time.perf_counter() - start)
-    return best
+            result = call()
+            times[name].append(time.perf_counter() - start)
+            del result
+    return {name: np.median(each) for name, each in times.items()}
 
 
 def compare(problem, chosen):
@@ -55,13 +56,13 @@ def compare(problem, chosen):
             if facts[name][1] <= ALLOWED_ERROR:
                 break
 
-    seconds = best_times(calls)
+    seconds = median_times(calls)
     print("| Solver | Tolerance | Error | µs per run | Times epimedia's |\n|---|---|---|---|---|")
     for name, (tolerance, worst, runs) in facts.items():
         each = seconds[name] / runs
         ratio = each / (seconds["epimedia"] / RUNS)
         print(f"| {name} | {tolerance:.0e} | {worst:.1e} | {each * 1e6:.1f} | {ratio:.1f} |")
-    threads = best_times({workers: partial(ours, workers=workers) for workers in (1, 2)}, 30)
+    threads = median_times({workers: partial(ours, workers=workers) for workers in (1, 2)}, 200)
     print(f"\nTwo threads: {threads[1] / threads[2]:.2f} times one, on {os.cpu_count()} cores.\n")
 
 

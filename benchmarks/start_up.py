@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 
 import epimedia as em
 
@@ -31,6 +32,7 @@ def compile_seconds(model):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", em.EpimediaWarning)
     em.simulate(em.Model(states={"x": 1}, equations={"x": "-x"}), [1])
     baseline = seconds(BASELINE)
     asking = seconds(["-m", "epimedia", "--help"])

@@ -10,7 +10,7 @@ derivatives, the compiled `rates` writes each guard's value, then each guard's s
 import math
 from dataclasses import dataclass, fields
 from enum import IntEnum, IntFlag
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -178,7 +178,8 @@ class Block:
     speed: Rows  # of each guard at its last two crossings
 
 
-def new_block(model: Model, batch: Batch, queue: int) -> Block:
+def new_block(model: Model) -> Block:
+    """Its batch and queue are assigned once it is packed, so that it can serve many batches."""
     n, switches, integrated = model.states, model.switches, model.integrated
     stage = model.stage_rows
     triggers = model.events + len(model.change_target)
@@ -209,8 +210,8 @@ def new_block(model: Model, batch: Batch, queue: int) -> Block:
     }
     return Block(
         model,
-        batch,
-        queue,
+        cast(Batch, None),
+        0,
         _new_frame(model),
         probe,
         implicit,

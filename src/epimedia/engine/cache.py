@@ -28,6 +28,7 @@ _LOCK = threading.Lock()
 _log = logging.getLogger("epimedia")
 
 
+@cache
 def advance_function() -> Callable[[int, int], int]:
     """`kernel.driver.advance`, compiled. A call releases the interpreter lock."""
     with _LOCK:

@@ -20,6 +20,13 @@ class Packed:
     def __init__(self, record: Any) -> None:
         self._packed: dict[int, tuple[Any, Any]] = {}
         self.address = self._pack(record)
+        self._names = [field.name for field in fields(record)]
+        self._words = self._packed[id(record)][1]
+
+    def assign(self, **words: int) -> None:
+        """Give fields new whole numbers, or the addresses of other packed records."""
+        for name, word in words.items():
+            self._words[self._names.index(name)] = word
 
     def _pack(self, record: Any) -> int:
         if id(record) not in self._packed:
@@ -28,8 +35,8 @@ class Packed:
         return self._packed[id(record)][1].ctypes.data
 
     def _word(self, value: Any, kind: Any) -> int:
-        if kind is int:
-            return value
+        if kind is int or value is None:
+            return value or 0
         if kind is float:
             return int(np.float64(value).view(np.int64))
         return value.ctypes.data if isinstance(value, np.ndarray) else self._pack(value)

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from epimedia.engine.block import DEEPEST, MOST_STEPS, Outcome, Remark
 from epimedia.engine.solve import Array, Solution, solve
@@ -123,7 +124,10 @@ def _doubts_at_start(model: Model, values: Mapping[Symbol, Any]) -> Iterator[str
             yield f"state '{state}' never changes: no flow, equation or event moves it"
     value, before = Evaluator({TIME: 0.0, **values}), Evaluator({TIME: -1e-300, **values})
     starts = np.isfinite(values[system.states[0]])
+    all_positive = not any((x < 0).any() if x.ndim else float(x) < 0 for x in values.values())
     for flow in system.flows:
+        if all_positive and _is_plain_product(flow.rate):
+            continue
         rate = value(flow.rate)
         if (negative := starts & (rate < 0)).any():
             yield negative_flow_warning(flow.name, float(np.where(negative, rate, 0).min()), 0.0)
@@ -133,6 +137,14 @@ def _doubts_at_start(model: Model, values: Mapping[Symbol, Any]) -> Iterator[str
                 f"the test of event '{event.name}' already holds at the start; "
                 "the event fires only once the test has been false and turns true"
             )
+
+
+@lru_cache(maxsize=4096)
+def _is_plain_product(rate: Expr) -> bool:
+    """Whether it is made of names and positive numbers by sums, products and powers alone."""
+    if rate.is_Add or rate.is_Mul or rate.is_Pow:
+        return all(map(_is_plain_product, rate.args[:1] if rate.is_Pow else rate.args))
+    return bool(rate.is_Symbol or (rate.is_Rational and rate > 0))
 
 
 def negative_flow_warning(name: str, rate: float, time: float) -> str:

@@ -5,6 +5,8 @@ import threading
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from functools import lru_cache
+from queue import Empty
 from typing import Any
 
 import numpy as np
@@ -92,25 +94,39 @@ def solve(
 def _work(program: Program, batch: Batch) -> None:
     advance, stop = advance_function(), threading.Event()
     budget = max(1, _SLICE // (program.model.stage_rows * (1 + program.model.switches)))
+    packed = Packed(batch)
 
     def work(queue: int) -> None:
-        block = Packed(new_block(program.model, batch, queue))
-        while not stop.is_set() and advance(block.address, budget):
-            pass
+        try:
+            block = program.idle_blocks.get_nowait()
+        except Empty:
+            block = Packed(new_block(program.model))
+        block.assign(batch=packed.address, queue=queue)
+        while advance(block.address, budget):
+            if stop.is_set():
+                return
+        program.idle_blocks.put(block)
 
     if batch.queues == 1:
         work(0)
         return
-    with ThreadPoolExecutor(batch.queues - 1) as pool:
-        try:
-            helpers = [pool.submit(work, queue) for queue in range(1, batch.queues)]
-            work(0)
-            while wait(helpers, timeout=0.1).not_done:
+    pool = _pool(batch.queues - 1, os.getpid())
+    helpers = [pool.submit(work, queue) for queue in range(1, batch.queues)]
+    try:
+        work(0)
+        # A helper that is still busy with another batch is not needed: its queue has been emptied.
+        for helper in (helper for helper in helpers if not helper.cancel()):
+            while wait([helper], timeout=0.1).not_done:
                 pass
-        finally:
-            stop.set()
-    for helper in helpers:
-        helper.result()
+            helper.result()
+    finally:
+        stop.set()
+
+
+@lru_cache(maxsize=4)
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Kept, since starting threads costs as much as a hundred runs. A forked child gets its own."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="epimedia")
 
 
 def _processors() -> int:

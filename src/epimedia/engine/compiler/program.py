@@ -1,7 +1,8 @@
 """A system, compiled for the kernel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
+from queue import SimpleQueue
 
 import numpy as np
 import sympy
@@ -13,6 +14,7 @@ from epimedia.engine.compiler.emit import emit_function
 from epimedia.engine.compiler.landmarks import landmarks
 from epimedia.engine.compiler.machine import Library, assemble
 from epimedia.engine.compiler.rewrites import Hoister, without_cancellation
+from epimedia.engine.records import Packed
 from epimedia.model.calculus import derivative
 from epimedia.model.functions import TIME
 from epimedia.model.switches import Locker, Switch
@@ -26,6 +28,7 @@ _LONG_TEXT = 1_000_000
 class Program:
     model: Model
     library: Library  # holds the code that `model` points to
+    idle_blocks: SimpleQueue[Packed] = field(default_factory=SimpleQueue)
 
 
 @lru_cache(maxsize=64)
