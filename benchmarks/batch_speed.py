@@ -32,11 +32,13 @@ def error(solved, exact):
     return (abs(solved - exact).max(axis=1) / abs(exact).max(axis=1)).max()
 
 
-def median_times(calls, rounds=15):
+def median_times(calls, rounds=11):
     """Interleaved, so that a slow spell of the machine falls on all alike."""
     times = {name: [] for name in calls}
     for _ in range(rounds):
         for name, call in calls.items():
+            # A virtual machine hands idle memory back, and the next caller would pay for it.
+            call()
             start = time.perf_counter()
             result = call()
             times[name].append(time.perf_counter() - start)
@@ -62,7 +64,7 @@ def compare(problem, chosen):
         each = seconds[name] / runs
         ratio = each / (seconds["epimedia"] / RUNS)
         print(f"| {name} | {tolerance:.0e} | {worst:.1e} | {each * 1e6:.1f} | {ratio:.1f} |")
-    threads = median_times({workers: partial(ours, workers=workers) for workers in (1, 2)}, 200)
+    threads = median_times({workers: partial(ours, workers=workers) for workers in (1, 2)}, 100)
     print(f"\nTwo threads: {threads[1] / threads[2]:.2f} times one, on {os.cpu_count()} cores.\n")
 
 
