@@ -42,7 +42,8 @@ class Budget:
 
     def spend(self, poly: Poly) -> Poly:
         bits = poly.leading_coefficient().height_bits() if poly else 0
-        self.charge(5 + len(poly) * (1 + bits // 256) * (1 + len(poly) // 100))
+        each = (1 + bits // 256) * (1 + len(poly) // 100) * (1 + poly.context().nvars() // 40)
+        self.charge((5 + len(poly)) * each)
         large = len(poly) > _MOST_TERMS or poly.total_degree() > _HIGHEST_DEGREE
         if large or bits > _MOST_BITS:
             raise OverBudget
@@ -171,4 +172,5 @@ def used(*polys: Poly) -> set[int]:
 
 
 def irreducible_factors(poly: Poly) -> list[Poly]:
-    return [factor / factor.leading_coefficient() for factor, _ in poly.factor()[1]]
+    factors = [poly] if poly.total_degree() == 1 else [factor for factor, _ in poly.factor()[1]]
+    return [factor / factor.leading_coefficient() for factor in factors]

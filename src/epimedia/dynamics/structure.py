@@ -47,7 +47,7 @@ def accumulators(field: VectorField, keep: Sequence[Symbol] = ()) -> list[Symbol
     if not (idle := _unused(field, keep)):
         return []
     weights = weight_matrix(field, conserved_totals(field))
-    counted = [s for s in idle if _head_count(weights, field.states.index(s)) is not None]
+    counted = [s for s in idle if _head_count(weights, field.states.index(s))]
     return _unused(field, [*keep, *counted])
 
 
@@ -81,6 +81,9 @@ def _head_count(weights: Any, index: int) -> list[int] | None:
     """The fewest states, with this one among them, whose plain sum is conserved."""
     if not weights[:, index].any():
         return None
+    for row in weights[weights[:, index] != 0]:
+        if np.isin(row, (0, 1)).all() and np.count_nonzero(weights[:, row == 1]) == row.sum():
+            return np.flatnonzero(row).tolist()
     totals, states = weights.shape
     # The unknowns are a multiple of each total, then each state's weight, which is 0 or 1.
     is_weight = np.r_[np.zeros(totals), np.ones(states)]

@@ -12,6 +12,7 @@ from epimedia.studies.outbreak import Outbreak
 
 _LARGEST_MATRIX = 6
 _MOST_EQUILIBRIA = 12
+_STABILITY = {True: "stable ", False: "unstable ", None: "stability undecided: "}
 _SIZES = ("peak", "total infections", "endemic level")
 
 Cell = float | str | None
@@ -110,10 +111,7 @@ def _equilibria(findings: Findings) -> Iterator[str]:
 
 
 def _equilibrium(equilibrium: Equilibrium, unit: str) -> Iterator[str]:
-    stability = {True: "stable ", False: "unstable ", None: "stability undecided: "}[
-        equilibrium.stable
-    ]
-    headline = stability + equilibrium.type
+    headline = _STABILITY[equilibrium.stable] + equilibrium.type
     if equilibrium.period:
         damped = "damped " if equilibrium.stable else ""
         headline += f", {damped}period {duration(equilibrium.period, unit)}"

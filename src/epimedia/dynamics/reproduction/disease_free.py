@@ -1,12 +1,13 @@
 """The infection-free state at which R0 is taken."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from sympy import Expr, S, Symbol
 
-from epimedia.dynamics.field import VectorField
+from epimedia.dynamics.field import AT_REST, VectorField
 from epimedia.dynamics.numbers import Numbers
 from epimedia.dynamics.reproduction.infections import Infections
 from epimedia.dynamics.rest import late_states, polished, rest_set
@@ -47,23 +48,19 @@ def disease_free_state(
         raise NoR0("the rates are undefined without infection") from None
     healthy = replace(whole, rates=rates, start=start)
     field = healthy.restricted([x for x in whole.states if x not in infected])
-    field = field.restricted([x for x in field.states if x not in accumulators(field)])
+    idle = accumulators(field)
+    field = field.restricted([x for x in field.states if x not in idle])
 
     x, totals, note = _attractor(field)
-    state = {s: float(value) for s, value in start.items()} | dict(
-        zip(field.states, map(float, x), strict=True)
-    )
+    cured = {s: float(value) for s, value in start.items()}
+    state = cured | dict(zip(field.states, x.tolist(), strict=True))
     point = np.array(list(state.values()))
-    moving = abs(healthy.rates_at(point)) > 1e-10 * healthy.sizes_at(point)
-    for s in (s for s, moves in zip(whole.states, moving, strict=True) if moves):
+    moving = abs(healthy.rates_at(point)) > AT_REST * healthy.sizes_at(point)
+    for s in itertools.compress(whole.states, moving):
         if s in infected:
-            raise NoR0(
-                f"'{s}' gains people even without infection, so there is no infection-free state"
-            )
+            raise NoR0(f"'{s}' gains even without infection, so there is no infection-free state")
         state[s] = np.nan
-    return DiseaseFree(
-        state, {s: float(value) for s, value in start.items()}, totals, returns, note
-    )
+    return DiseaseFree(state, cured, totals, returns, note)
 
 
 def _returns(
@@ -97,9 +94,8 @@ def _attractor(field: VectorField) -> tuple[Array, list[Total], str]:
     if not field.is_at_rest(x):
         x = (late_states(field) or [x])[-1]
     nearest = min(possible, key=lambda point: abs(point - x).max(), default=None)
-    if nearest is not None and abs(nearest - x).max() <= 1e-2 * max(
-        field.scale, abs(nearest).max()
-    ):
+    reach = 1e-2 * max(field.scale, abs(x).max())
+    if nearest is not None and abs(nearest - x).max() <= reach:
         return nearest, rest.totals, note
     settled = x if field.is_at_rest(x) else polished(field, rest.totals, x)
     if settled is None or not any(continuum.holds(field, settled) for continuum in rest.continua):

@@ -17,37 +17,31 @@ def search(
     field: VectorField, totals: Sequence[Total], hints: Sequence[Array], seed: int
 ) -> list[Array]:
     """Points at rest, with repeats. `hints` are further starts."""
-    random, n = np.random.default_rng(seed), len(field.states)
-    count = int(np.clip(1e5 / n**2, 24, 1200))
-    # Half the starts vary the overall size alone, half each state by itself.
-    sizes = random.uniform(-6, 3, (count, 1)) + random.uniform(-0.5, 0.5, (count, n))
-    sizes[::2] = (
-        random.uniform(-8, 0, (count, n))[::2] + random.uniform(0, 3, (count, 1))[::2] ** 2 / 2
-    )
-    sizes[::3] = random.uniform(-3, 0, (count, n))[::3]
-    low, high = field.box
-    starts = field.scale * 10**sizes * np.where(low < 0, random.choice([-1, 1], (count, n)), 1)
-    outside = (starts < low) | (starts > high)
-    span = np.minimum(high, np.maximum(low, 0) + field.scale) - np.maximum(
-        low, np.minimum(high, 0) - field.scale
-    )
-    inside = np.maximum(low, np.minimum(high, 0) - field.scale) + span * random.uniform(
-        size=(count, n)
-    )
-    starts = np.where(outside, inside, starts)
+    random = np.random.default_rng(seed)
+    starts = _scattered(field, random)
     faces = _onto_invariant_faces(field, starts, random)
     starts = np.vstack([starts, faces, field.start_point, *hints])
-    return [
-        *settle(field, totals, starts, per_head=True),
-        *settle(field, totals, starts, per_head=False),
-    ]
+    return [x for per_head in (True, False) for x in settle(field, totals, starts, per_head)]
+
+
+def _scattered(field: VectorField, random: np.random.Generator) -> Array:
+    """Starts of all sizes: a third with states alike, a third fairly unequal, a third very."""
+    n, (low, high) = len(field.states), field.box
+    shape = (int(np.clip(1e5 / n**2, 24, 1200)), n)
+    overall = random.triangular(-6, 0, 4, (shape[0], 1))
+    decades_apart = random.choice([1, 3, 8], (shape[0], 1))
+    starts = field.scale * 10 ** (overall - decades_apart * random.uniform(size=shape))
+    starts *= np.where(low < 0, random.choice([-1, 1], shape), 1)
+    near_low = np.maximum(low, np.minimum(high, 0) - field.scale)
+    near_high = np.minimum(high, np.maximum(low, 0) + field.scale)
+    fits = (starts >= low) & (starts <= high)
+    return np.where(fits, starts, random.uniform(near_low, near_high, shape))
 
 
 def _onto_invariant_faces(field: VectorField, starts: Array, random: np.random.Generator) -> Array:
     """Set a random set of states to 0, then restore those that would not stay there."""
-    zero = (random.uniform(size=starts.shape) < random.uniform(0.2, 1, (len(starts), 1))) & (
-        field.box[0] == 0
-    )
+    chance = random.uniform(0.2, 1, (len(starts), 1))
+    zero = (random.uniform(size=starts.shape) < chance) & (field.box[0] == 0)
     while (leaving := zero & (field.rates_at(np.where(zero, 0, starts)) != 0)).any():
         zero &= ~leaving
     return np.where(zero, 0, starts)[zero.any(axis=1)]
