@@ -38,7 +38,7 @@ _STYLE: Any = {
     "text.usetex": False,
 }
 _MOST_PANELS = 12
-_LOG_RATIO = 200  # of two peaks, past which the lower would be flat on a linear axis
+_LOG_RATIO = 30  # of two peaks, past which the lower would be flat on a linear axis
 
 
 class _Figure(Figure):

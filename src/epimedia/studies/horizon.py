@@ -42,7 +42,7 @@ def _time_to_play_out(times: np.ndarray, values: np.ndarray, population: float) 
     last = unsettled[-1] if len(unsettled) else 0
     needed = times[min(last, crests[_MOST_WAVES - 1]) if len(crests) >= _MOST_WAVES else last]
     # The first wave must stay visible, even where births take a lifetime to bring the next.
-    return min(needed, 30 * times[crests[0]]) if crests else needed
+    return min(needed, 15 * times[crests[0]]) if crests else needed
 
 
 def _rounded_up(time: float) -> float:
