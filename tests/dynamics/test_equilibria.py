@@ -167,6 +167,18 @@ class TestOneEquation:
         assert found.method == "search"
         assert points(found) == [(pytest.approx(1, abs=1e-6),)]
 
+    @pytest.mark.parametrize("response", ["tanh(I)", "1 - exp(-I)"])
+    @pytest.mark.parametrize("by_search", [False, True])
+    def test_a_multiple_root_at_zero_is_one_point(self, response, by_search, monkeypatch):
+        if by_search:
+            monkeypatch.setattr(rest, "pieces_of", lambda field: None)
+        found = find_equilibria(typed("I", {"I": 1}, {}, I=f"{response} - I"))
+        assert found.method == ("search" if by_search else "elimination")
+        assert [(e.state, e.continuum) for e in found.found] == [({"I": 0}, None)]
+
+    def test_a_rate_that_only_tends_to_zero_has_no_root(self):
+        assert not find_equilibria(equations({"x": 1}, x="1 - tanh(x)")).found
+
     def test_endless_roots_are_not_called_proved(self):
         assert find_equilibria(equations({"x": 1}, x="sin(x) - 0.5")).method == "search"
 

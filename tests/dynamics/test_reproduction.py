@@ -49,6 +49,9 @@ class TestClosedPopulations:
         r0 = r0_of(model)
         assert (r0.value, r0.formula, len(r0.new_infections)) == (3, "beta/gamma", 1)
 
+    def test_a_population_of_one_in_plain_numbers(self):
+        assert r0_of(sir(1, states={"S": 0.99}, parameters={"gamma": 1})).formula == "beta/gamma"
+
     def test_those_immune_at_the_start_stay_immune(self):
         r0 = r0_of(sir(states={"S": "N - I - R", "R": "p*N"}, parameters={"p": 0.4}))
         assert (r0.value, r0.formula) == (pytest.approx(1.8), "beta*(1 - p)/gamma")
@@ -222,7 +225,7 @@ def test_a_start_far_from_the_disease_free_state_is_pointed_out():
     assert r0.notes[0].endswith("the reproduction number is 3.")
 
 
-@pytest.mark.parametrize(("p", "inoculum"), [(3, 1), (5, 1), (5, 2e6)])
+@pytest.mark.parametrize(("p", "inoculum"), [(5, 1), (5, 2e6)])
 def test_virions_are_neither_cells_nor_cases(p, inoculum):
     tables = {
         "infected": ["I", "V"],
@@ -238,6 +241,55 @@ def test_virions_are_neither_cells_nor_cases(p, inoculum):
     left = em.simulate(result.model, [50])["T"][0]
     assert result.measured == ("I",)
     assert result.outbreak.total_infections == pytest.approx(1e6 - left)
+
+
+def test_an_inoculum_larger_than_the_population_is_not_returned_to_it():
+    rates = {"T": "-b*T*V", "I": "b*T*V - delta*I", "V": "p*I - c*V"}
+    model = typed(
+        "I V", {"T": 1e6, "I": 0, "V": 2e6}, {"b": 2e-6, "delta": 4, "p": 3, "c": 3}, **rates
+    )
+    assert r0_of(model).value == pytest.approx(0.5)
+
+
+def test_a_loss_in_one_lump_is_taken_for_progression_with_a_note():
+    parameters = {"b": 0.5, "s": 0.3, "k1": 0.31, "k2": 0.21}
+    rates = {"S": "-b*S*I/1000", "E": "b*S*I/1000 - k1*E", "I": "s*E - k2*I"}
+    result = em.analyze(typed("E I", {"S": 700, "E": 0, "I": 300}, parameters, **rates))
+    assert (result.r0.formula, result.measured) == ("b*s/(k1*k2)", ("E", "I"))
+    assert "takes s*E for a move" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("loss", "gain"),
+    [
+        *(
+            (f"-{new}", new)
+            for new in (
+                "(b - 0.1*I/(50 + I))*S*I/1000",
+                "(1 - tanh(I)/2)*b*S*I/1000",
+                "(1 - exp(-I/1000))*b*S",
+            )
+        ),
+        ("-b*S*I/(1000 + I)", "b*S*I/1000/(1 + I/1000)"),
+    ],
+)
+def test_the_infected_are_returned_however_the_loss_is_written(loss, gain):
+    model = typed("I", {"S": 900, "I": 100}, {"b": 0.5, "g": 0.2}, S=loss, I=f"{gain} - g*I")
+    assert r0_of(model).formula == "b/g"
+
+
+@pytest.mark.parametrize("new", ["b*(1 - exp(-I))", "b*I - b*I^2", "b*I*(1 - I)"])
+def test_susceptibles_left_implicit(new):
+    result = em.analyze(typed("I", {"I": 0.01}, {"b": 0.5, "g": 0.2}, I=f"{new} - g*I"), until=50)
+    counted = typed("I", {"I": 0.01, "C": 0}, {"b": 0.5, "g": 0.2}, I=f"{new} - g*I", C=new)
+    assert result.r0.formula == "b/g"
+    assert result.outbreak.total_infections == pytest.approx(em.simulate(counted, [50])["C"][0])
+
+
+def test_gompertz_growth():
+    rates = {"S": "-0.1*S*log(S) - 0.1*S*I", "I": "0.1*S*I - 0.2*I"}
+    result = em.analyze(typed("I", {"S": 0.5, "I": 0.1}, {}, **rates))
+    assert (result.r0.value, result.equilibria[0].stable) == (pytest.approx(0.5), True)
 
 
 def test_a_rate_of_leaving_that_is_computed_from_its_parts():

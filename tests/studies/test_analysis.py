@@ -104,6 +104,14 @@ def test_a_disease_that_takes_its_host_with_it():
     assert (outbreak.fate, outbreak.remark) == ("dies out", "the whole population dies out")
 
 
+def test_an_event_that_undoes_no_media_is_pointed_out():
+    model = sir(
+        events={"news": {"when": "t >= 5", "set": {"beta": 0.2}}},
+        scenarios={"no_media": {"beta": 0.4}},
+    )
+    assert "may undo the no_media" in em.analyze(model, until=10).warnings[0]
+
+
 def test_a_run_that_blows_up_gives_no_measures():
     result = em.analyze(sir(states={"x": 1}, equations={"x": "x^2/50"}), until=100)
     assert result.outbreak.peak is None

@@ -14,7 +14,7 @@ from epimedia.engine.solve import Array
 from epimedia.model.algebra import nodes
 from epimedia.model.calculus import partial_derivatives
 from epimedia.model.evaluate import Evaluator
-from epimedia.model.functions import If, Shorthand, Stepwise
+from epimedia.model.functions import If, Shorthand, Smooth, Stepwise
 from epimedia.model.model import Model, setting_of, system_of
 
 Bounds = tuple[Expr, Expr]
@@ -124,6 +124,11 @@ def _size(node: Expr, value: Evaluator, done: dict[Expr, Any]) -> Any:
             done[node] = np.where(
                 value(node.args[0]), *(_size(x, value, done) for x in node.args[1:])
             )
+        elif isinstance(node, Smooth):
+            # log(x) at 1 is 0, but no more exactly than x is 1.
+            (inner,) = node.args
+            passed_on = value(type(node).slope(inner)) * _size(inner, value, done)
+            done[node] = abs(value(node)) + np.nan_to_num(abs(passed_on), posinf=0)
         else:
             done[node] = abs(value(node))
     return done[node]

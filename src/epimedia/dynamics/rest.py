@@ -90,7 +90,7 @@ def _solve_piece(field: VectorField, piece: Piece, rest: RestSet, budget: Budget
 
 def _add_searched(field: VectorField, rest: RestSet, hints: Sequence[Array], seed: int) -> None:
     found: list[Array] = []
-    for x in search(field, rest.totals, [*hints, *late_states(field)], seed):
+    for x in _plausible(field, search(field, rest.totals, [*hints, *late_states(field)], seed)):
         known = any(continuum.holds(field, x) for continuum in rest.continua)
         if not known and not _is_among(field, x, [*rest.points, *found]):
             found.append(x)
@@ -99,10 +99,26 @@ def _add_searched(field: VectorField, rest: RestSet, hints: Sequence[Array], see
     for x in found:
         groups.setdefault((_nullity(field, rest, x), (x == 0).tobytes()), []).append(x)
     for (dimension, _), points in groups.items():
-        if dimension and len(points) > 3:
+        is_wide = np.ptp(points, axis=0).max() > 1e-3 * abs(np.array(points)).max()
+        if dimension and len(points) > 3 and is_wide:
             rest.continua.append(Continuum(dimension, np.array(points), None))
         else:
             rest.points += points
+
+
+def _plausible(field: VectorField, found: list[Array]) -> Array:
+    """Without the points at which a rate is 0 only by rounding."""
+    x = np.array(found).reshape(-1, len(field.states))
+    # Beside a multiple root at 0, such as the disease-free state at R0 = 1, all is at rest.
+    snapped = np.where(abs(x) < 1e-5 * field.scale, 0, x)
+    with np.errstate(all="ignore"):
+        is_blur = field.is_at_rest(snapped) & field.is_at_rest((x + snapped) / 2)
+        x = np.where(is_blur[:, None], snapped, x)
+        # Far out on 1 - tanh(x), the rate no longer depends on the state.
+        response = abs(field.jacobian_at(x) * x[:, None, :]).sum(axis=2)
+        is_flat = response < 1e-11 * field.sizes_at(x)
+    is_far = abs(x).max(axis=1, initial=0) > 3 * field.scale
+    return x[~(is_flat.any(axis=1) & is_far)]
 
 
 def _is_among(field: VectorField, x: Array, points: Sequence[Array]) -> bool:

@@ -7,7 +7,8 @@ from typing import Self
 from epimedia.dynamics.equilibria import Equilibrium, find_equilibria
 from epimedia.dynamics.reproduction.infections import Infections
 from epimedia.dynamics.reproduction.next_generation import ReproductionNumber, reproduction_number
-from epimedia.model.model import Model
+from epimedia.model.grammar import parse
+from epimedia.model.model import Model, document_of
 from epimedia.studies.course import Course
 from epimedia.studies.horizon import natural_horizon
 from epimedia.studies.outbreak import Outbreak, follow, measure
@@ -69,6 +70,7 @@ class Findings:
         ]
         for prefix, course in zip(("", "without media, "), courses, strict=False):
             warnings += [prefix + course.failure.message] if course.failure else []
+        warnings += _overruled(model)
         own = equilibria[0]
         return cls(
             model=model,
@@ -85,3 +87,14 @@ class Findings:
             warnings=tuple(warnings),
             _courses=courses,
         )
+
+
+def _overruled(model: Model) -> list[str]:
+    document = document_of(model)
+    return [
+        f"event '{name}' sets '{target}', and so may undo the {COUNTERFACTUAL} scenario"
+        for name, event in document.events.items()
+        for target, value in event.set.items()
+        if target in document.parameters and target in document.scenarios.get(COUNTERFACTUAL, ())
+        if target not in dict(parse(value).mentions)
+    ]

@@ -77,7 +77,12 @@ def _returns(
         return size > 0, float(seeded(source[1])) / (size or 1)
 
     sources = {state: infections.sources(state) for state in infections.infected}
-    return {state: max(found, key=risk)[0] for state, found in sources.items() if found}
+    returns = {state: max(found, key=risk)[0] for state, found in sources.items() if found}
+    # What may be virions is not counted as people where it would outnumber the susceptible.
+    unsure = {term.state for term in infections.guessed_moves}
+    return {
+        x: to for x, to in returns.items() if x not in unsure or whole.start[x] < whole.start[to]
+    }
 
 
 def _attractor(field: VectorField) -> tuple[Array, list[Total], str]:

@@ -69,11 +69,9 @@ def r0_formula(
     formula, notes = best(totals), []
     # With S = 990, I = 10 and N = 1000, the author means N for the population.
     for k, (total, size) in enumerate(totals):
-        same = [
-            p
-            for p in parameters
-            if size.is_Number and size not in (0, 1) and parameters[p] == float(size)
-        ]
+        # A rate of leaving that happens to have the same value is not a population.
+        same = [p for p in parameters if size.is_Number and parameters[p] == float(size) != 0]
+        same = [p for p in same if not any(p in entry.free_symbols for row in V for entry in row)]
         for parameter in same:
             if formula is not None and parameter in formula.free_symbols:
                 renamed = [*totals[:k], (total, parameter), *totals[k + 1 :]]
@@ -148,7 +146,7 @@ class _NextGeneration:
 
         entries = [entry for row in K for entry in row]
         common = reduce(lambda p, q: p * q / p.gcd(q), (entry.bottom for entry in entries))
-        content, below = self._tidy.product(common).as_coeff_Mul()
+        content, below = self._tidy.factored(common)
         scale = self._ring.whole(common) * self._ring.ratio(1 / content)
         shared = sympy.Mul(S.Half, root(*(self._tidy(k * scale) for k in entries)), 1 / below)
         apart = sympy.Mul(S.Half, root(*map(self._tidy, entries)), evaluate=False)

@@ -6,30 +6,19 @@ flow says where it comes from. For a term of an equation that is read from the o
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import sympy
 from sympy import Expr, S, Symbol
 
 from epimedia.dynamics.numbers import Numbers, values_of
-from epimedia.dynamics.reproduction.terms import terms_of, weight_and_shape
+from epimedia.dynamics.reproduction.terms import Splitter, Term
 from epimedia.model.algebra import Undefined
+from epimedia.model.calculus import gradient
 from epimedia.model.faults import Fault, reported
 from epimedia.model.functions import TIME
 from epimedia.model.model import Model, named_infections_of, setting_of, source_of, system_of
 from epimedia.model.printing import is_negative, to_text
 from epimedia.model.system import Flow
-
-
-@dataclass(frozen=True)
-class _Term:
-    state: Symbol
-    weight: Expr
-    shape: Expr
-
-    @property
-    def rate(self) -> Expr:
-        return self.weight * self.shape
 
 
 def _same(one: Flow, other: Flow) -> bool:
@@ -44,17 +33,20 @@ class Infections:
         self.infected = [state for state in system.states if state.name in model.infected]
         self._numbers, _ = values_of(model)
         self._healthy = Numbers(self._numbers.values | dict.fromkeys(self.infected, S.Zero))
-        self._flows, self._moving = system.flows, {TIME, *system.states}
-        self._terms = [
-            term
-            for state, rate in zip(system.states, system.rates, strict=True)
-            for term in self._split(state, rate)
-        ]
-        self._by_shape: dict[Expr, dict[Symbol, Expr]] = defaultdict(
-            lambda: defaultdict(lambda: S.Zero)
-        )
-        for term in self._terms:
-            self._by_shape[term.shape][term.state] += self._value(term.weight)
+        self._flows, self._rates = system.flows, dict(zip(system.states, system.rates, strict=True))
+        splitter = Splitter({TIME, *system.states}, self.infected)
+        self._split = splitter.terms
+        self._terms = [term for x, rate in self._rates.items() for term in self._split(x, rate)]
+        # How much each state gains of each shape, by the first reading that shows the shape.
+        self._by_shape: dict[Expr, dict[Symbol, Expr]] = defaultdict(dict)
+        for state, rate in self._rates.items():
+            for reading in splitter.readings(state, rate):
+                net: dict[Expr, Expr] = defaultdict(lambda: S.Zero)
+                for term in reading:
+                    net[term.shape] += self._value(term.weight)
+                for shape, weight in net.items():
+                    self._by_shape[shape].setdefault(state, weight)
+        self.guessed_moves: list[Term] = []  # taken for moves by their size alone
         by_flows = {end for flow in system.flows for end in (flow.source, flow.target)}
         self._written = [
             t for t in self._terms if t.state in self.infected and t.state not in by_flows
@@ -62,6 +54,11 @@ class Infections:
         self._starts = {p: setting_of(model).starts[p] for p in system.parameters}
         self._found, named = self._detected(), named_infections_of(model)
         self.new = self._found if named is None else [f for n in named for f in self._named(n)]
+        # A guess gives way to the author, who may name it as new.
+        guesses = {term: self._as_flow(term) for term in self.guessed_moves}
+        overruled = [flow for flow in guesses.values() if flow in self.new]
+        self._found = self._found + [flow for flow in overruled if flow not in self._found]
+        self.guessed_moves = [term for term, flow in guesses.items() if flow not in overruled]
 
     @property
     def shedding(self) -> list[Flow]:
@@ -101,15 +98,6 @@ class Infections:
             seen |= level
         return []
 
-    def _split(self, state: Symbol, rate: Expr) -> list[_Term]:
-        terms = []
-        for part in terms_of(rate, self._moving, self.infected):
-            weight, shape = weight_and_shape(part, self._moving)
-            # (beta - gamma)*I is a gain and a loss.
-            weights = sympy.Add.make_args(weight) if shape == state else (weight,)
-            terms += [_Term(state, each, shape) for each in weights]
-        return terms
-
     def _value(self, weight: Expr) -> Expr:
         """A weight that is 0 at these values still has its sign, so that the formula holds."""
         try:
@@ -126,14 +114,24 @@ class Infections:
         except Undefined:
             return True
 
-    def _as_flow(self, term: _Term) -> Flow:
+    def _as_flow(self, term: Term) -> Flow:
         losers = [
             x
             for x, weight in self._by_shape[term.shape].items()
             if weight < 0 and x not in self.infected
         ]
+        factors = sympy.Mul.make_args(term.shape)
+        if not losers:
+            # The loss may be written in another form.
+            healthy = (x for x in factors if x in self._rates and x not in self.infected)
+            losers = [x for x in healthy if self._is_drained(x, term)]
         losers.sort(key=lambda x: x not in term.shape.free_symbols)
         return Flow("", losers[0] if losers else None, term.state, term.rate)
+
+    def _is_drained(self, state: Symbol, term: Term) -> bool:
+        value, slopes = setting_of(self._model).evaluator(), gradient(self._rates[state])
+        causes = (x for x in self.infected if x in term.shape.free_symbols and x in slopes)
+        return any(value(slopes[x]) < 0 for x in causes)
 
     def _detected(self) -> list[Flow]:
         flows = [
@@ -147,7 +145,8 @@ class Infections:
         new = [term for term in candidates if self._is_new(term)]
         # An expanded response, such as beta1*S*I - beta2*f*S*I, takes some infections back.
         sources = {self._as_flow(term).source for term in new}
-        new += [term for term in candidates if term not in new and self._gives_back(term, sources)]
+        others = [term for term in candidates if term not in new]
+        new += [t for t in others if self._gives_back(t, sources) or self._saturates(t, new)]
         if candidates and not new and not flows:
             new = self._of_a_linear_model(candidates)
         return flows + [self._as_flow(term) for term in new]
@@ -157,7 +156,7 @@ class Infections:
         source = self._as_flow(self._split(flow.target, flow.rate)[0]).source
         return Flow(flow.name, source, flow.target, flow.rate)
 
-    def _is_new(self, term: _Term) -> bool:
+    def _is_new(self, term: Term) -> bool:
         weights = self._by_shape[term.shape]
         if term.shape == term.state:
             return bool(self._value(term.weight) > 0)
@@ -168,25 +167,29 @@ class Infections:
         losers = {x for x, w in weights.items() if w < 0 and x in term.shape.free_symbols}
         return not losers or not losers <= set(self.infected)
 
-    def _is_progression(self, term: _Term) -> bool:
-        """Whether c*X, in another infected state's equation, is part of what X loses.
-
-        Names decide where they can, so that the answer does not turn on the parameters' values.
-        """
-        losses = [
-            t.weight
-            for t in self._terms
-            if t.state == t.shape == term.shape and self._value(t.weight) < 0
-        ]
-        if term.weight.is_Number or all(loss.is_Number for loss in losses):
-            return bool(self._value(term.weight) <= -sum(map(self._value, losses)))
-        names = set().union(*(form.free_symbols for form in self._forms(term.weight)))
-        return any(
-            part.free_symbols and part.free_symbols <= names
+    def _is_progression(self, term: Term) -> bool:
+        """Whether c*X, in another infected state's equation, can be part of what X loses."""
+        linear = [t for t in self._terms if t.shape == term.shape]
+        losses = [t.weight for t in linear if t.state == t.shape and self._value(t.weight) < 0]
+        parts = [
+            part
             for loss in losses
             for form in self._forms(loss)
             for part in sympy.Add.make_args(sympy.expand_mul(form))
-        )
+        ]
+
+        def is_named(gain: Term) -> bool:
+            names = set().union(*(form.free_symbols for form in self._forms(gain.weight)))
+            return any(part.free_symbols and part.free_symbols <= names for part in parts)
+
+        room = -sum(map(self._value, losses))
+        if not is_named(term):
+            gains = (t for t in linear if t.state != t.shape and is_named(t))
+            room -= sum(self._value(gain.weight) for gain in gains)
+        fits = bool(self._value(term.weight) <= room * (1 + 1e-12))
+        if fits and not is_named(term) and not term.weight.is_Number:
+            self.guessed_moves.append(term)
+        return fits
 
     def _forms(self, weight: Expr) -> Iterator[Expr]:
         """As written, then with parameters such as k = "sigma + mu" written out, layer by layer."""
@@ -195,15 +198,26 @@ class Infections:
             computed = {p: self._starts[p] for p in weight.free_symbols}
             weight = weight.xreplace({p: x for p, x in computed.items() if x.free_symbols})
 
-    def _gives_back(self, term: _Term, sources: set[Symbol | None]) -> bool:
+    def _gives_back(self, term: Term, sources: set[Symbol | None]) -> bool:
         weights = self._by_shape[term.shape]
         return any(x in sources and weights.get(x, 0) > 0 for x in term.shape.free_symbols)
 
-    def _of_a_linear_model(self, candidates: list[_Term]) -> list[_Term]:
+    def _saturates(self, term: Term, new: list[Term]) -> bool:
+        """Whether it is the second half of beta*I*(1 - I/N), multiplied out."""
+        if any(weight > 0 for weight in self._by_shape[term.shape].values()):
+            return False
+        return any(
+            gain.state == term.state == gain.shape != term.shape
+            and gain.weight.free_symbols
+            and gain.weight.free_symbols <= term.weight.free_symbols
+            for gain in new
+        )
+
+    def _of_a_linear_model(self, candidates: list[Term]) -> list[Term]:
         """With no susceptibles in sight, infections are the gains of the first infected state."""
         first = Symbol(self._model.infected[0])
         parts = (
-            _Term(first, part, term.shape)
+            Term(first, part, term.shape)
             for term in candidates
             if term.state == first
             for part in sympy.Add.make_args(sympy.expand_mul(term.weight))

@@ -100,6 +100,11 @@ def _computed(
             f"R0 counts {shed} as new infections, since no state loses as much. To count whole "
             "cycles of transmission instead, name only the others in 'new_infections'."
         )
+    if guessed := ", ".join(to_text(term.rate) for term in infections.guessed_moves[:3]):
+        notes.append(
+            f"R0 takes {guessed} for a move of people between infected states, since as much is "
+            "lost. If it is shedding, name it in 'new_infections', or write the model as flows."
+        )
     if free.start != free.state:
         with suppress(NoR0):
             early = Linearisation(model, infections, free.start, whole.scale)

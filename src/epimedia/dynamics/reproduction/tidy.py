@@ -22,17 +22,24 @@ class Tidier:
         self._done: dict[str, Expr] = {}
 
     def __call__(self, ratio: Ratio) -> Expr:
-        return self.product(ratio.top) / self.product(ratio.bottom)
+        (above, top), (below, bottom) = self.factored(ratio.top), self.factored(ratio.bottom)
+        return sympy.Mul(above / below, top, 1 / bottom)
 
-    def product(self, poly: Poly) -> Expr:
-        """Each factor is turned to be positive at the model's values: 1 - p, not p - 1."""
+    def _product(self, poly: Poly) -> Expr:
+        return sympy.Mul(*self.factored(poly))
+
+    def factored(self, poly: Poly) -> tuple[Expr, Expr]:
+        """A number and the rest, kept apart since SymPy would multiply the number into a sum.
+
+        Each factor is turned to be positive at the model's values: 1 - p, not p - 1.
+        """
         content, factors = self._ring.budget.spend(poly).factor()
         parts, sign = [], 1
         for factor, power in factors:
             if len(factor) > 1 and self._value(self._ring.expression(factor, self._meanings)) < 0:
                 factor, sign = -factor, sign * (-1) ** power
             parts.append(self._grouped(factor) ** power)
-        return sympy.Mul(sign * fraction(content), *parts)
+        return sign * fraction(content), sympy.Mul(*parts)
 
     def _grouped(self, poly: Poly) -> Expr:
         """The shortest of a few ways to write it as (terms with x) + (terms without)."""
@@ -43,6 +50,6 @@ class Tidier:
             common = sorted((g for g in counts if counts[g] > 1), key=lambda g: (-counts[g], g))
             for g in common[: _GROUPINGS_TRIED if len(poly) < 30 else 1]:
                 without = poly.subs({g: 0})
-                best = min(best, self.product(poly - without) + self.product(without), key=length)
+                best = min(best, self._product(poly - without) + self._product(without), key=length)
             self._done[key] = best
         return self._done[key]

@@ -28,6 +28,7 @@ _NARROWEST = 1e-24
 _ROOT_WIDTH = 1e-60
 # Cuts avoid round numbers, which are the likeliest roots.
 _OFF_ROUND = 1.0137
+_HIGHEST_CONTACT = 4
 _CUT = 0.4937
 _TAIL_STARTS = (2, 4, 8, 16, 24, 32, 48, 64, 128, 256, 512, 1100)  # as powers of 2
 
@@ -125,9 +126,20 @@ class _HalfLine:
             # The enclosure of a state that tends to 0 includes 0, but its sign may be certain.
             if any(low >= 0 and tail.growth(x).factor.b < 0 for x, low, _ in self.limits):
                 return True
-            return near_zero and self.zero_is_root and not has_zero(tail.growth(self.slope).factor)
+            return near_zero and self.zero_is_root and self._leaves_zero(tail)
         except NowhereDefined:
             return True
+
+    def _leaves_zero(self, tail: Tail) -> bool:
+        """Whether the first derivative that is not 0 at 0 keeps one sign. Then so does f."""
+        slope = self.slope
+        for _ in range(_HIGHEST_CONTACT):
+            if not has_zero(tail.growth(slope).factor):
+                return True
+            if not _vanishes_at_zero(slope, self.x):
+                return False
+            slope = derivative(slope, self.x)
+        return False
 
     def _examine(self, x: Interval, roots: Roots) -> list[Interval]:
         """Settle `x`, or return its halves."""
