@@ -133,7 +133,7 @@ def test_any_text_is_read_or_refused_with_a_message(text):
         assert np.isfinite(model.states["S"])
 
 
-NUMBERS = st.sampled_from(["0", "1", "9", "99", "0.123456789", "1e308", "1e-308", "a"])
+NUMBERS = st.sampled_from(["0", "1", "9", "99", "0.123456789", "1e308", "1e-308", "a", "pi", "-pi"])
 FORMS = ["({})^({})", "({})*({})", "({})/({})", "({})-({})", "mod({}, {})", "exp({})^floor({})"]
 
 
@@ -196,6 +196,7 @@ def test_a_high_power_of_a_ratio_does_not_overflow():
         ("0,5*S", "decimals with a point"),
         ("S/(1 - 1)", "division by zero"),
         ("sqrt(-1)", "no finite real value"),
+        ("sqrt(-pi)*S", "root of a negative number"),
         ("9^9^9^9", "no finite real value"),
         ("S^1000000", "past the limit of 100"),
         ("1e999999999", "out of range"),

@@ -112,6 +112,12 @@ def test_an_event_that_undoes_no_media_is_pointed_out():
     assert "may undo the no_media" in em.analyze(model, until=10).warnings[0]
 
 
+def test_a_divisor_that_is_always_zero_is_bad_input():
+    model = equations({"x": 1, "y": 1}, {"a": 0}, x="1/(1 + 1/(a*x + a*y)) - x", y="x - y")
+    with pytest.raises(em.InputError, match="division by zero"):
+        em.analyze(model)
+
+
 def test_a_run_that_blows_up_gives_no_measures():
     result = em.analyze(sir(states={"x": 1}, equations={"x": "x^2/50"}), until=100)
     assert result.outbreak.peak is None

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from epimedia.engine.request import positive
 from epimedia.errors import InputError
 from epimedia.formats.catalogue import ModelLike, load
+from epimedia.model.faults import reported
+from epimedia.model.model import source_of
 from epimedia.report.data import findings_data
 from epimedia.report.summary import summary
 from epimedia.studies.findings import Findings
@@ -42,4 +44,7 @@ def analyze(model: ModelLike, *, until: float | None = None, seed: int = 0) -> A
     """
     if not isinstance(seed, numbers.Integral) or seed < 0:
         raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
-    return Analysis._of(load(model), None if until is None else positive("until", until), seed)
+    model, until = load(model), None if until is None else positive("until", until)
+    # Exact arithmetic can meet a division by zero that floating point passed as a limit.
+    with reported(source_of(model)):
+        return Analysis._of(model, until, seed)

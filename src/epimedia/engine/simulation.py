@@ -11,8 +11,9 @@ from sympy import Expr, Symbol
 from epimedia.engine.block import DEEPEST, MOST_STEPS, Outcome, Remark
 from epimedia.engine.solve import Array, Solution, solve
 from epimedia.model.evaluate import Evaluator
+from epimedia.model.faults import reported
 from epimedia.model.functions import TIME
-from epimedia.model.model import Model, document_of, setting_of, system_of
+from epimedia.model.model import Model, document_of, setting_of, source_of, system_of
 from epimedia.model.system import Flow
 from epimedia.model.values import ROUNDING
 
@@ -68,9 +69,10 @@ def run(
     system = replace(system_of(model), flows=flows)
     values, refused = _start_values(model, setting_of(model).evaluator(varied))
     doubts = tuple(_doubts_at_start(model, values))
-    solution = solve(
-        system, values, times, rtol, workers=workers, trace=trace, most_steps=most_steps
-    )
+    with reported(source_of(model)):
+        solution = solve(
+            system, values, times, rtol, workers=workers, trace=trace, most_steps=most_steps
+        )
     names = (*model.states, *(flow.name for flow in flows))
     failures = tuple(
         refused.get(index) or _failure(solution, index, names)

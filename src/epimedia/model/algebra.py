@@ -28,6 +28,8 @@ class Undefined(Fault):
 
 def exact(value: float) -> Rational:
     """The shortest decimal that reads as `value`: 0.1 is one tenth, as its author meant."""
+    if not math.isfinite(value):
+        raise Undefined("a constant has no finite value", _CHECK)
     return Rational(*Fraction(repr(float(value))).as_integer_ratio())
 
 
@@ -127,6 +129,8 @@ def _bounded(expression: Expr) -> Expr:
     rounded = {}
     for term in sympy.Add.make_args(expression):
         for factor in sympy.Mul.make_args(term):
+            if factor is sympy.I or (factor.is_Pow and factor.base.is_Number and factor.base < 0):
+                raise Undefined("the root of a negative number", _CHECK)
             if factor.is_Pow:
                 check_exponent(factor.exp)
             elif factor.is_Number and not math.isfinite(factor):
