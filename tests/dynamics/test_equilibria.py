@@ -144,9 +144,8 @@ class TestOneEquation:
     def test_roots_of_any_size(self, exponents):
         roots = sorted({float(f"{10**e:.3g}") for e in exponents})
         product = "*".join(f"(x - {root})" for root in roots)
-        # Sums with exp() keep the factors from being read off.
-        rate = f"exp({product}/(1 + x^{len(roots)})/{1 + math.prod(roots)}) - 1"
-        found = find_equilibria(equations({"x": 1}, x=rate))
+        # Inside a function the factors cannot be read off, and must be found by bisection.
+        found = proved(equations({"x": 1}, x=f"atan({product})"))
         assert [x for (x,) in points(found)] == pytest.approx(roots, rel=1e-9)
 
     @pytest.mark.parametrize("gap", [1e-3, 1e-9, 1e-15])

@@ -89,6 +89,11 @@ class Stepwise(Call):
 class Floor(Stepwise):
     spelling, compute = "floor", np.floor
 
+    @classmethod
+    def eval(cls, *arguments: Expr) -> Expr | None:
+        (x,) = arguments
+        return Integer(x.p // x.q) if x.is_Rational else None
+
 
 class Test(Stepwise):
     arity = 2

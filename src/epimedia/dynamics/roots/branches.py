@@ -179,7 +179,9 @@ class Algebra:
         if g not in branch.solved:
             return self.ring.generators[g]
         ratio = branch.solved[g]
-        return self.expression(branch, ratio.top) / self.expression(branch, ratio.bottom)
+        if (bottom := self.expression(branch, ratio.bottom)) == 0:
+            raise Impossible
+        return self.expression(branch, ratio.top) / bottom
 
 
 def _constant(value: Ratio | None) -> Expr | None:
