@@ -73,6 +73,6 @@ def _feasible(field: VectorField, family: Family, tries: Array) -> Array:
     return points[field.is_at_rest(points)]
 
 
-def is_same(a: Array, b: Array, rtol: float = 1e-12) -> bool:
+def is_same(a: Array, b: Array) -> bool:
     rounding = 1e-15 * max(abs(a).max(initial=0), abs(b).max(initial=0))
-    return bool((abs(a - b) <= rtol * (abs(a) + abs(b)) + rounding).all())
+    return bool((abs(a - b) <= 1e-12 * (abs(a) + abs(b)) + rounding).all())

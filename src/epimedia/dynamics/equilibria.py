@@ -103,7 +103,7 @@ class _Describer:
         found = [self._at(x, stability_at(field, x, self.totals)) for x in rest.points]
         found += [self._on(continuum, reference) for continuum in rest.continua]
         for piece, point in rest.sliding:
-            x = np.array([point[state] for state in field.states])
+            x = field.point(point)
             stability = sliding_stability(field, piece, point, self.totals)
             found.append(replace(self._at(x, stability), kind="sliding"))
         if sum(equilibrium.kind == "disease-free" for equilibrium in found) > 1:

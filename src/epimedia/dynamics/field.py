@@ -65,12 +65,19 @@ class VectorField:
         expressions = [*self.rates, *self.derivatives.values()] if self.has_switches else []
         return [node for node in nodes(expressions) if isinstance(node, Stepwise)]
 
+    def point(self, values: Mapping[Symbol, float]) -> Array:
+        return np.array([values[state] for state in self.states])
+
+    def just_inside(self, x: Array) -> Array:
+        """`x`, moved off any lower bound that it lies on."""
+        return np.where(x == self.box[0], x + 1e-100 * self.scale, x)
+
     def evaluator(self, x: Array) -> Evaluator:
         return Evaluator({state: x[..., i] for i, state in enumerate(self.states)})
 
     def evaluator_inside(self, x: Array) -> Evaluator:
         """At one point, with switches as they stand just inside the feasible region."""
-        inside = self.evaluator(np.where(x == self.box[0], x + 1e-100 * self.scale, x))
+        inside = self.evaluator(self.just_inside(x))
         evaluator = self.evaluator(x)
         evaluator.known |= {step: inside(step) for step in self.steps}
         return evaluator

@@ -13,7 +13,7 @@ import flint
 import sympy
 from sympy import Expr, Rational, Symbol
 
-from epimedia.model.functions import Power
+from epimedia.model.functions import is_power
 
 Poly = Any  # flint.fmpq_mpoly
 
@@ -142,11 +142,10 @@ class Ring:
 
 
 def _atoms(node: Expr) -> Iterable[Expr]:
-    is_power = node.is_Pow or isinstance(node, Power)
     if (
         node.is_Add
         or node.is_Mul
-        or (is_power and node.args[1].is_Integer and abs(node.args[1]) <= 30)
+        or (is_power(node) and node.args[1].is_Integer and abs(node.args[1]) <= 30)
     ):
         return [atom for part in node.args for atom in _atoms(part)]
     return [] if node.is_Rational else [node]

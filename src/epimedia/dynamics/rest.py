@@ -50,9 +50,7 @@ def rest_set(field: VectorField, seed: int = 0) -> RestSet:
             rest.continua.append(continuum)
     rest.points = [x for x in rest.points if not any(c.holds(field, x) for c in rest.continua)]
     rest.sliding = [
-        (piece, point)
-        for piece, point in rest.sliding
-        if not field.is_at_rest(np.array([point[state] for state in field.states]))
+        (piece, point) for piece, point in rest.sliding if not field.is_at_rest(field.point(point))
     ]
     return rest
 
@@ -68,7 +66,7 @@ def _solve_piece(field: VectorField, piece: Piece, rest: RestSet, budget: Budget
     solutions = eliminate(problem, budget)
     rest.complete &= solutions.complete
     for point in solutions.points:
-        x = np.array([point[state] for state in field.states])
+        x = field.point(point)
         if piece.weights:
             rest.sliding.append((piece, point))
         # A piece includes its edge, where the rates may really be those of its neighbour.
@@ -85,7 +83,7 @@ def _solve_piece(field: VectorField, piece: Piece, rest: RestSet, budget: Budget
             # A weight that is free means no jump in the rates, and so nothing new. Else it is a
             # continuum of sliding states, which is not listed.
             rest.complete = False
-    return [np.array([point[state] for state in field.states]) for point in solutions.doubtful]
+    return [field.point(point) for point in solutions.doubtful]
 
 
 def _add_searched(field: VectorField, rest: RestSet, hints: Sequence[Array], seed: int) -> None:

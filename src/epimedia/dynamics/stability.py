@@ -54,7 +54,7 @@ def _is_on_a_kink(field: VectorField, x: Array) -> bool:
     """Whether a switch changes the field within rounding of `x`."""
     if not field.has_switches:
         return False
-    inside = np.where(x == field.box[0], x + 1e-100 * field.scale, x)
+    inside = field.just_inside(x)
     nearby = inside * (1 + 1e-13 * np.vstack([np.eye(len(x)), -np.eye(len(x))]))
     value = field.evaluator(nearby)
     if all(np.ptp(value(step)) == 0 for step in field.steps):
@@ -70,7 +70,7 @@ def sliding_stability(field: VectorField, piece: Piece, point: Point, totals: Ar
     """Of Filippov's motion along the surfaces; stable only if they also attract."""
     n, unknowns = len(field.states), (*field.states, *piece.weights)
     whole = VectorField(unknowns, (*piece.rates, *piece.surfaces), {}, {})
-    bordered = whole.jacobian_at(np.array([point[unknown] for unknown in unknowns]))
+    bordered = whole.jacobian_at(whole.point(point))
     jacobian, jumps, normals = bordered[:n, :n], bordered[:n, n:], bordered[n:, :n]
     held, second_order = normals, not (normals @ jumps).any()
     if second_order:

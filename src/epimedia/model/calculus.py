@@ -9,7 +9,7 @@ from functools import lru_cache
 import sympy
 from sympy import Expr, S, Symbol
 
-from epimedia.model.functions import If, Log, Power, Shorthand, Smooth
+from epimedia.model.functions import If, Log, Shorthand, Smooth, is_power
 
 
 @lru_cache(maxsize=50_000)
@@ -35,7 +35,7 @@ def _by_argument(node: Expr, k: int) -> Expr:
         return S.One
     if node.is_Mul:
         return sympy.Mul(*node.args[:k], *node.args[k + 1 :])
-    if node.is_Pow or isinstance(node, Power):
+    if is_power(node):
         base, exponent = node.args
         return node * Log(base) if k else exponent * node.func(base, exponent - 1)
     return type(node).slope(node.args[0]) if isinstance(node, Smooth) else S.Zero

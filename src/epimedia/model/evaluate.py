@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
-from epimedia.model.functions import If, Mod, Power
+from epimedia.model.functions import If, Mod, is_power
 from epimedia.model.printing import to_text
 
 
@@ -49,7 +49,7 @@ class Evaluator:
         for argument in arguments:
             if (found := self.zero_divisor(argument)) is not None:
                 return found
-        if node.is_Pow or isinstance(node, Power):
+        if is_power(node):
             base, exponent = arguments
             return base if self(base) == 0 and self(exponent) < 0 else None
         return arguments[1] if isinstance(node, Mod) and self(arguments[1]) == 0 else None

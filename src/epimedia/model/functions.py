@@ -76,6 +76,11 @@ class Power(Call):
     spelling, compute, arity = "^", np.power, 2
 
 
+def is_power(node: Expr) -> bool:
+    """Of either kind. Both have the base and the exponent as their arguments."""
+    return node.is_Pow or isinstance(node, Power)
+
+
 class Stepwise(Call):
     """A function that is constant between its jumps."""
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import sympy
 from sympy import Expr, S
 
-from epimedia.model.functions import Call, Not, Power, Test
+from epimedia.model.functions import Call, Not, Test, is_power
 
 
 def to_text(expression: Expr) -> str:
@@ -15,7 +15,7 @@ def to_text(expression: Expr) -> str:
         return _number(expression)
     if expression.is_Mul or (expression.is_Pow and is_negative(expression.exp)):
         return _product(expression)
-    if expression.is_Pow or isinstance(expression, Power):
+    if is_power(expression):
         if expression.args[1] is S.Half:
             return f"sqrt({to_text(expression.args[0])})"
         return "^".join(_wrapped(part, _is_compound) for part in expression.args)
@@ -44,7 +44,7 @@ def _is_loose(part: Expr) -> bool:
 def _is_compound(part: Expr) -> bool:
     if part.is_Number:
         return part < 0 or "/" in _number(part)
-    return _is_loose(part) or part.is_Mul or part.is_Pow or isinstance(part, Power)
+    return _is_loose(part) or part.is_Mul or is_power(part)
 
 
 def _wrapped(part: Expr, needs_brackets: Callable[[Expr], bool] = _is_loose) -> str:

@@ -58,6 +58,6 @@ def measure(
         endemic_level=level,
         fate=fate.word,
         remark=fate.remark,
-        peak_by_state={name: course.peak((name,)) for name in singled_out},
+        peak_by_state={n: peak if hosts == (n,) else course.peak((n,)) for n in singled_out},
         endemic_state=fate.state,
     )

@@ -6,6 +6,7 @@ flow says where it comes from. For a term of an equation that is read from the o
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 
 import sympy
 from sympy import Expr, S, Symbol
@@ -60,7 +61,7 @@ class Infections:
         self._found = self._found + [flow for flow in overruled if flow not in self._found]
         self.guessed_moves = [term for term, flow in guesses.items() if flow not in overruled]
 
-    @property
+    @cached_property
     def shedding(self) -> list[Flow]:
         """What the infected give off, such as virions. None of it is a case."""
         shed = [
@@ -72,13 +73,12 @@ class Infections:
         ]
         return shed if len(shed) < len(self._found) else []
 
-    @property
+    @cached_property
     def cases(self) -> list[Flow]:
         """The flows by which someone is infected."""
-        shed = self.shedding
-        return [flow for flow in self.new if not any(_same(flow, other) for other in shed)]
+        return [flow for flow in self.new if not any(_same(flow, shed) for shed in self.shedding)]
 
-    @property
+    @cached_property
     def hosts(self) -> list[Symbol]:
         """The infected states, less those that only hold what is shed."""
         filled = {flow.target for flow in self.cases} | {f.target for f in self._flows if f.source}

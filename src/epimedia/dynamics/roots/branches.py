@@ -18,7 +18,7 @@ from epimedia.dynamics.rational import (
 )
 from epimedia.dynamics.roots.problem import Problem
 from epimedia.model.algebra import Undefined, substitute
-from epimedia.model.functions import Cosh, Exp, Power
+from epimedia.model.functions import Cosh, Exp, is_power
 
 
 class Impossible(Exception):
@@ -137,7 +137,7 @@ class Algebra:
         if g not in self.atoms:
             return bool(self.bounds[g][0] >= 0)
         atom = self.ring.generators[g]
-        is_root = (atom.is_Pow or isinstance(atom, Power)) and atom.args[1].is_Rational
+        is_root = is_power(atom) and atom.args[1].is_Rational
         return isinstance(atom, Exp | Cosh) or (is_root and not atom.args[1].is_Integer)
 
     def cannot_vanish(self, branch: Branch, factor: Poly) -> bool:

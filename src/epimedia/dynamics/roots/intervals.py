@@ -49,17 +49,16 @@ _FUNCTIONS = {
     fn.Sinh: lambda x: (iv.exp(x) - iv.exp(-x)) / 2,
     fn.Cosh: lambda x: (iv.exp(x) + iv.exp(-x)) / 2,
     fn.Tanh: lambda x: 1 - 2 / (iv.exp(2 * x) + 1),
-    fn.Power: _power,
 }
 
 
 def _apply(node: Expr, arguments: list[Interval]) -> Interval:
     # Exponentials of vast numbers take mpmath for ever, and are as good as 0 or infinity.
-    if not node.is_Pow and not isinstance(node, fn.Log | fn.Power):
+    if not fn.is_power(node) and not isinstance(node, fn.Log):
         x = arguments[0]
         low = -iv.inf if x.a < -1e9 else min(x.a, iv.mpf(1e9))
         arguments = [iv.mpf([low, iv.inf if x.b > 1e9 else max(x.b, iv.mpf(-1e9))])]
-    function = _power if node.is_Pow else _FUNCTIONS.get(node.func)
+    function = _power if fn.is_power(node) else _FUNCTIONS.get(node.func)
     return function(*arguments) if function else EVERYTHING
 
 
@@ -125,7 +124,7 @@ class Tail:
             shares = (self._range(p.rate - rate, p.power - power) * p.factor for p in parts)
             return Growth(rate, power, sum(shares))
         inner = parts[0]
-        if (node.is_Pow or isinstance(node, fn.Power)) and node.args[1].is_Rational:
+        if fn.is_power(node) and node.args[1].is_Rational:
             k = node.args[1]
             return Growth(inner.rate * k, inner.power * k, _power(inner.factor, interval(k)))
         if isinstance(node, fn.Exp) and not self._near_zero:

@@ -71,7 +71,7 @@ class _Emitter:
             return self._sum(node)
         if node.is_Mul:
             return self._product(node)
-        if node.is_Pow or isinstance(node, fn.Power):
+        if fn.is_power(node):
             return self._power(*node.args)
         if isinstance(node, fn.Test):
             return b.select(self._truth(node), b.number(1), b.number(0))

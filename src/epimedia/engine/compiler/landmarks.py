@@ -11,7 +11,7 @@ from sympy import Expr, Symbol
 
 from epimedia.model.algebra import nodes
 from epimedia.model.calculus import derivative
-from epimedia.model.functions import Cos, Log, Power, Sin, Smooth
+from epimedia.model.functions import Cos, Log, Sin, Smooth, is_power
 from epimedia.model.switches import Switch
 
 
@@ -21,7 +21,7 @@ def landmarks(rates: Iterable[Expr], clocks: set[Symbol], others: set[Symbol]) -
     steep = (
         node
         for node in nodes(rates)
-        if (node.is_Pow or isinstance(node, Smooth | Power)) and not isinstance(node, Sin | Cos)
+        if (is_power(node) or isinstance(node, Smooth)) and not isinstance(node, Sin | Cos)
     )
     found: dict[tuple[Expr, bool], None] = {}
     for node in nodes(steep):
