@@ -50,6 +50,13 @@ def write_model(model: Model) -> str:
             page[table][name][_VALUE_KEYS[table]] = given[_VALUE_KEYS[table]]
         else:
             page[table][name] = given[_VALUE_KEYS[table]] if table in _VALUE_KEYS else given
+    # A condition must not pass to a replaced definition by way of the file.
+    for name, condition in tables.get("conditions", {}).items():
+        written = page["conditions"][name]
+        if condition.get("assumes", {}) != written.get("assumes", {}):
+            assumes = tomlkit.inline_table()
+            assumes.update(condition.get("assumes", {}))
+            written["assumes"] = assumes
     return tomlkit.dumps(page)
 
 

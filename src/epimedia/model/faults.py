@@ -16,6 +16,7 @@ _NOUNS = {
     "equations": "the equation for",
     "events": "event",
     "scenarios": "scenario",
+    "conditions": "condition",
 }
 _EXCERPT_WIDTH = 100
 

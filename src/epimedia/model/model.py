@@ -5,6 +5,7 @@ from types import MappingProxyType
 from typing import Any, Self
 
 from epimedia.errors import InputError, printable, suggest
+from epimedia.model.conditions import Hypotheses, keep_assumptions
 from epimedia.model.faults import Key, Source, reported
 from epimedia.model.schema import Document, check_quantity, composed, read_document
 from epimedia.model.system import Assembly, Setting, System, check_replaceable
@@ -125,6 +126,7 @@ class Model:
         for name, given in changes.items():
             table = self._assembly.names.tables[name]
             if table == "definitions":
+                keep_assumptions(tables, name, given)
                 tables[table][name] = given
             else:
                 tables[table][name]["initial" if table == "states" else "value"] = given
@@ -167,6 +169,10 @@ def system_of(model: Model) -> System:
 
 def setting_of(model: Model) -> Setting:
     return model._assembly.setting
+
+
+def hypotheses_of(model: Model) -> Mapping[str, Hypotheses]:
+    return model._assembly.hypotheses
 
 
 def source_of(model: Model) -> Source | None:

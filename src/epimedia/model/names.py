@@ -60,13 +60,16 @@ class Names:
             self._written[sympy.Symbol(name)] = self.written_out(self.entries[name])
         self.start_order = self.in_order(self.entries)
 
-    def read(self, key: Key, given: str | float, start: int = 0) -> Entry:
+    def read(
+        self, key: Key, given: str | float, start: int = 0, also: Collection[str] = ()
+    ) -> Entry:
+        """`also` are names that this formula may use, though the model does not declare them."""
         with within(key, str(given)):
             formula = parse(given, start)
             for name, column in formula.mentions:
-                if name not in self.tables and name != "t":
+                if name not in self.tables and name != "t" and name not in also:
                     span = (column, column + len(name))
-                    raise Fault(f"unknown name '{name}'", self._advice(name), span=span)
+                    raise Fault(f"unknown name '{name}'", self._advice(name, also), span=span)
         return Entry(key, formula)
 
     def written_out(self, entry: Entry) -> Expr:
@@ -118,13 +121,13 @@ class Names:
         self.flow_ends[name] = (ends[1], ends[2])
         return self.read(key, text, ends.end())
 
-    def _advice(self, name: str) -> str:
+    def _advice(self, name: str, also: Collection[str]) -> str:
         if name in _MEANT:
             return f"{_MEANT[name]} If it is a parameter, add it to [parameters]."
         for cut in range(1, min(len(name), 40)):
             if name[:cut] in self.tables and name[cut:] in self.states:
                 return f"Did you mean '{name[:cut]}*{name[cut:]}'?"
-        hint = suggest(name, self.tables)
+        hint = suggest(name, dict.fromkeys([*self.tables, *also]))
         return hint if hint.startswith("Did") else f"Add it to [parameters]. {hint}"
 
     def _bounded(self, node: Expr) -> Expr:
@@ -153,6 +156,7 @@ def _declared(document: Document) -> dict[str, str]:
     counts = (
         ("states", len(document.states), limits.STATES),
         ("scenarios", len(document.scenarios), limits.SCENARIOS),
+        ("conditions", len(document.conditions), limits.CONDITIONS),
         ("names", sum(len(getattr(document, t)) for t in (*_TABLES, "events")), limits.NAMES),
     )
     for what, count, limit in counts:

@@ -74,6 +74,14 @@ class EventEntry(_Table):
     doc: str = ""
 
 
+class ConditionEntry(_Table):
+    when: str
+    then: str
+    source: str = ""
+    scenario: str | None = None
+    assumes: dict[str, Quantity] = {}
+
+
 class Document(_Table):
     """A model as its author wrote it."""
 
@@ -93,12 +101,14 @@ class Document(_Table):
     equations: dict[str, Quantity] = {}
     events: dict[str, EventEntry] = {}
     scenarios: dict[str, dict[str, Quantity]] = {}
+    conditions: dict[str, ConditionEntry] = {}
 
 
 _ENTRIES: dict[str, type[_Table]] = {
     "states": StateEntry,
     "parameters": ParameterEntry,
     "events": EventEntry,
+    "conditions": ConditionEntry,
 }
 _EXPECTED = {
     "string_type": "text in quotes",

@@ -12,6 +12,7 @@ from sympy import Expr, Symbol
 
 from epimedia.errors import suggest
 from epimedia.model.algebra import nodes
+from epimedia.model.conditions import read_hypotheses
 from epimedia.model.evaluate import Evaluator
 from epimedia.model.faults import Fault, Key, describe
 from epimedia.model.functions import TIME, AtLeast, Equal, Mod, Stepwise
@@ -100,6 +101,11 @@ class Assembly:
         self._check_scenario_names()
         self._check_priors()
         self._check_misplaced_horizon()
+        moving = [*map(names.entries.__getitem__, document.flows), *self.equations.values()]
+        self.hypotheses = {
+            name: read_hypotheses(name, document, names, [*moving, *self.event_entries])
+            for name in document.conditions
+        }
 
     def _flow(self, name: str) -> Flow:
         source, target = (end and Symbol(end) for end in self.names.flow_ends[name])
