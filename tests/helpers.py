@@ -73,3 +73,13 @@ def formula_value(text, values):
     """A formula's value, by reading it as a parameter of a model."""
     model = em.Model(states={"x_": 1}, parameters={**values, "it_": text}, equations={"x_": "0"})
     return model.parameters["it_"]
+
+
+def special(diagram, type_):
+    return [point for point in diagram.points if point.type == type_]
+
+
+def values(diagram, type_=None):
+    """The one parameter at each special point, or at each of one type, in order."""
+    points = special(diagram, type_) if type_ else diagram.points
+    return [value for point in points for value in point.parameters.values()]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from epimedia.api.analysis import Analysis, analyze
+    from epimedia.api.bifurcation import Diagram, bifurcate
     from epimedia.api.simulation import Runs, simulate
     from epimedia.errors import ComputationError, EpimediaError, EpimediaWarning, InputError
     from epimedia.formats.catalogue import load, models, show
@@ -19,12 +20,14 @@ __version__ = "0.1.0"
 __all__ = [
     "Analysis",
     "ComputationError",
+    "Diagram",
     "EpimediaError",
     "EpimediaWarning",
     "InputError",
     "Model",
     "Runs",
     "analyze",
+    "bifurcate",
     "load",
     "models",
     "show",
@@ -33,6 +36,7 @@ __all__ = [
 
 _HOMES = {
     "api.analysis": ("Analysis", "analyze"),
+    "api.bifurcation": ("Diagram", "bifurcate"),
     "api.simulation": ("Runs", "simulate"),
     "errors": ("ComputationError", "EpimediaError", "EpimediaWarning", "InputError"),
     "formats.catalogue": ("load", "models", "show"),

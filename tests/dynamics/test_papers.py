@@ -317,11 +317,6 @@ def test_formulas_read_as_the_papers_print_them(model, formula):
 
 
 class TestSeasonal:
-    def test_no_average_is_given_as_r0(self):
-        r0 = r0_of(em.load("sir-seasonal"))
-        assert (r0.value, r0.formula) == (None, None)
-        assert "seasonal" in r0.reason
-
     def test_without_seasons(self):
         model = em.load("sir-seasonal").with_values(amplitude=0, Ic=0.15)
         assert r0_of(model).value == pytest.approx(3.00707, abs=5e-6)

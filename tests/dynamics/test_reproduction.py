@@ -316,9 +316,8 @@ def test_a_population_size_that_solves_a_quadratic():
     ("model", "reason"),
     [
         (sir(infected=[]), "names no infected states"),
-        (open_sir("beta*S*I*(1 + 0.5*cos(t))"), "seasonal"),
-        (open_sir("beta*S*I*if(mod(t, 365) < 100, 2, 1)"), "seasonal"),
-        (sir(events={"jab": {"when": "mod(t, 30) < 1", "set": {"S": "S/2"}}}), "seasonal"),
+        (open_sir("beta*S*I*(1 + 0.5*cos(t^2))"), "keep changing"),
+        (sir(events={"visit": {"when": "mod(t, 30) < 1", "set": {"I": "I + 1"}}}), "'visit'"),
         (open_sir("beta*S*(I + 1)"), "no infection-free state"),
         (open_sir("beta*S*I^0.5"), "no finite slope"),
         (open_sir("beta*S*I", "-if(I > 0, 1, 0)"), "jumps"),

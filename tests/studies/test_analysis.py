@@ -147,7 +147,11 @@ def test_every_built_in_model_gives_the_promised_json(name):
     assert {"value", "formula", "F", "V", "new_infections"} <= data["r0"].keys()
     assert data["equilibria_proved_complete"] is (name != "sir-seasonal")
     assert data["media_effect"]["change"]["peak"] < 0
-    assert data["orbits"] == []
+    assert data["orbits_searched"]
+    assert len(data["orbits"]) == (name == "sir-seasonal")
+    for orbit in data["orbits"]:
+        assert orbit["stable"] is all(re**2 + im**2 < 1 for re, im in orbit["multipliers"])
+        assert all(orbit["min"][x] < mean < orbit["max"][x] for x, mean in orbit["mean"].items())
     for equilibrium in data["equilibria"]:
         assert list(equilibrium["state"]) == list(em.load(name).states)
         assert equilibrium["stable"] is all(re < 0 for re, _ in equilibrium["eigenvalues"])

@@ -1,10 +1,8 @@
 """`analyze` and its result."""
 
-import numbers
 from typing import TYPE_CHECKING, Any
 
-from epimedia.engine.request import positive
-from epimedia.errors import InputError
+from epimedia.engine.request import check_seed, positive
 from epimedia.formats.catalogue import ModelLike, load
 from epimedia.model.faults import reported
 from epimedia.model.model import source_of
@@ -17,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class Analysis(Findings):
-    """R0, the equilibria and the effect of media. Printed, it is the command's summary."""
+    """R0, equilibria, orbits and the effect of media. Printed, it is the command's summary."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `epimedia analyze --json` prints."""
@@ -25,25 +23,30 @@ class Analysis(Findings):
 
     def plot(self) -> "Figure":
         """The time course, with and without media."""
-        from epimedia.report.figures import media_figure
+        from epimedia.report.figures.courses import media_figure
 
         return media_figure(self.model, self.measured, self._courses, self.until)
+
+    def plot_phase_plane(self, x: str | None = None, y: str | None = None) -> "Figure":
+        """Two states, with their nullclines, the run, the equilibria and the cycles."""
+        from epimedia.report.figures.phase_plane import phase_plane_figure
+
+        return phase_plane_figure(self, x, y)
 
     def __repr__(self) -> str:
         return summary(self)
 
 
 def analyze(model: ModelLike, *, until: float | None = None, seed: int = 0) -> Analysis:
-    """Find R0, every equilibrium and the effect of media, from the equations alone.
+    """Find R0, every equilibrium, periodic orbits and the effect of media.
 
     Args:
         model: A Model, the name of a built-in one, or a path.
         until: The horizon of the time course. By default the model's own, or else one that shows
             the outbreak play out.
-        seed: Scatters the starts of the search for equilibria, where one is needed.
+        seed: Scatters the starts of the searches for equilibria and orbits.
     """
-    if not isinstance(seed, numbers.Integral) or seed < 0:
-        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
+    check_seed(seed)
     model, until = load(model), None if until is None else positive("until", until)
     # Exact arithmetic can meet a division by zero that floating point passed as a limit.
     with reported(source_of(model)):

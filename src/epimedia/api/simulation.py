@@ -65,7 +65,7 @@ class Runs(Mapping[str, Array]):
 
     def plot(self, *names: str) -> "Figure":
         """A panel for each series, or for those named. A batch shows its median and spread."""
-        from epimedia.report.figures import runs_figure
+        from epimedia.report.figures.courses import runs_figure
 
         return runs_figure(self.model, self.times, {name: self[name] for name in names or self})
 

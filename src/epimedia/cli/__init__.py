@@ -10,6 +10,7 @@ import typer
 
 from epimedia import __version__
 from epimedia.cli.analyze import analyze
+from epimedia.cli.bifurcate import bifurcate
 from epimedia.cli.catalogue import models, show
 from epimedia.cli.simulate import simulate
 from epimedia.errors import EpimediaError, InputError, printable
@@ -20,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (analyze, simulate, models, show):
+for _command in (analyze, simulate, bifurcate, models, show):
     app.command()(_command)
 
 

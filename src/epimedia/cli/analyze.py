@@ -1,6 +1,4 @@
-import sys
 import warnings
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +6,8 @@ import typer
 
 import epimedia as em
 from epimedia.cli import options
+from epimedia.cli.progress import progress_shown
+from epimedia.errors import InputError
 
 
 def analyze(
@@ -15,9 +15,7 @@ def analyze(
     set_: options.Set = None,
     scenario: options.Scenario = None,
     until: options.Until = None,
-    seed: Annotated[
-        int, typer.Option(metavar="N", help="For the search for equilibria, if one is needed.")
-    ] = 0,
+    seed: options.Seed = 0,
     json: options.Json = False,
     out: Annotated[
         Path | None,
@@ -26,19 +24,33 @@ def analyze(
             help="Also write the time course with and without media (.png, .svg, .pdf), or .json.",
         ),
     ] = None,
+    plane: Annotated[
+        str | None,
+        typer.Option(metavar="X,Y", help="Make the figure the phase plane of these two states."),
+    ] = None,
 ) -> None:
-    """Find R0, every equilibrium, and what media changes."""
+    """Find R0, every equilibrium, periodic orbits, and what media changes."""
     kind = options.out_format(out, (*options.FIGURES, ".json"))
-    result = em.analyze(options.chosen_model(model, scenario, set_), until=until, seed=seed)
+    chosen = options.chosen_model(model, scenario, set_)
+    shown = [] if plane is None else [name.strip() for name in plane.split(",")]
+    if shown and (len(set(shown)) != 2 or len(shown) != 2 or kind not in options.FIGURES):
+        raise InputError(
+            f"--plane {plane}: name two states and a figure, as in --plane S,I --out a.png"
+        )
+    for name in shown:
+        options.check_state(chosen, name, f"--plane {plane}")
+    with progress_shown():
+        result = em.analyze(chosen, until=until, seed=seed)
 
     from epimedia.report.data import to_json
     from epimedia.report.summary import summary
 
     for warning in result.warnings:
         warnings.warn(warning, em.EpimediaWarning, stacklevel=1)
-    emphasis = partial(typer.style, bold=True) if sys.stdout.isatty() else str
-    options.write([to_json(result.to_dict()) if json else summary(result, emphasis) + "\n"])
+    options.write(
+        [to_json(result.to_dict()) if json else summary(result, options.emphasis()) + "\n"]
+    )
     if kind == ".json":
         options.write([to_json(result.to_dict())], out)
     elif out:
-        options.write_figure(result.plot(), out)
+        options.write_figure(result.plot_phase_plane(*shown) if shown else result.plot(), out)

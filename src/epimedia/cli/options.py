@@ -1,14 +1,15 @@
 """The arguments that commands share, and where their results go."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import epimedia as em
-from epimedia.errors import InputError
+from epimedia.errors import InputError, suggest
 from epimedia.formats.files import check_writable, replacing
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ Scenario = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Scatters the starts of searches.")]
 Until = Annotated[
     float | None, typer.Option(metavar="T", help="The horizon, if not the model's own.")
 ]
@@ -60,6 +62,13 @@ def _setting(text: str) -> tuple[str, float | str]:
         return name, value
 
 
+def check_state(model: "em.Model", name: str, option: str) -> None:
+    if name not in model.states:
+        raise InputError(
+            f"{option}: unknown state '{name}'\n{suggest(name, model.states, 'states')}"
+        )
+
+
 def out_format(out: Path | None, allowed: tuple[str, ...]) -> str:
     """The extension of --out, checked before any work is done."""
     if out is None:
@@ -70,6 +79,10 @@ def out_format(out: Path | None, allowed: tuple[str, ...]) -> str:
         )
     check_writable(out)
     return out.suffix.lower()
+
+
+def emphasis() -> Callable[[str], str]:
+    return partial(typer.style, bold=True) if sys.stdout.isatty() else str
 
 
 def write(pieces: Iterable[str], out: Path | None = None) -> None:
@@ -83,7 +96,7 @@ def write(pieces: Iterable[str], out: Path | None = None) -> None:
 
 
 def write_figure(figure: "Figure", out: Path) -> None:
-    from epimedia.report.figures import save
+    from epimedia.report.figures.style import save
 
     save(figure, out)
     print(f"Wrote {out}", file=sys.stderr)

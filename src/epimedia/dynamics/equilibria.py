@@ -60,7 +60,7 @@ def find_equilibria(
         return Equilibria((), None, {}, ())
     notes = []
     if forcing is Forcing.PASSING:
-        whole = replace(whole, rates=tuple(in_the_long_run(whole.rates) or ()))
+        whole = replace(whole, rates=in_the_long_run(whole.rates) or ())
         notes.append("The rates change with time; the equilibria are those of the final rates.")
     if system_of(model).events:
         notes.append("Events are left out of R0 and the equilibria, which use the initial values.")

@@ -104,15 +104,28 @@ class VectorField:
         return (np.isfinite(rates) & (abs(rates) <= within * sizes)).all(axis=-1)
 
 
-def field_of(model: Model) -> VectorField:
-    """The model's field. It still holds time if the model does."""
+def field_of(
+    model: Model, free: Sequence[Symbol] = (), driven: Sequence[Symbol] = ()
+) -> VectorField:
+    """The model's field. It still holds time if the model does, and the `free` parameters.
+
+    The `driven` parameters are left in the rates alone, for events to set.
+    """
     system, setting = system_of(model), setting_of(model)
-    numbers, at_start = values_of(model)
+    numbers, at_start = values_of(model, free)
     bounds = {
         x: (numbers(setting.ranges[x][0]), numbers(setting.ranges[x][1])) for x in system.states
     }
-    start = {x: min(max(at_start(x), bounds[x][0]), bounds[x][1]) for x in system.states}
-    return VectorField(system.states, tuple(map(numbers, system.rates)), bounds, start)
+    start = clipped_start({x: at_start(x) for x in system.states}, bounds)
+    in_rates = values_of(model, (*free, *driven))[0] if driven else numbers
+    return VectorField(system.states, tuple(map(in_rates, system.rates)), bounds, start)
+
+
+def clipped_start(
+    start: Mapping[Symbol, Expr], bounds: Mapping[Symbol, Bounds]
+) -> dict[Symbol, Expr]:
+    known = (x for x in start if all(value.is_Number for value in (start[x], *bounds[x])))
+    return {**start, **{x: min(max(start[x], bounds[x][0]), bounds[x][1]) for x in known}}
 
 
 def _stacked(columns: list[Any], x: Array) -> Array:

@@ -1,18 +1,19 @@
 """How a model depends on time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum
 
 import numpy as np
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from epimedia.dynamics.numbers import Numbers, values_of
+from epimedia.engine.solve import Array
 from epimedia.model.algebra import exact, nodes
 from epimedia.model.evaluate import Evaluator
 from epimedia.model.functions import TIME, Cos, Floor, Mod, Sin, Tan
 from epimedia.model.model import Model, setting_of, system_of
 
-_LATE = np.array([1e100, 1e150])
+_LATE = np.array([[1e100], [1e150]])
 
 
 class Forcing(Enum):
@@ -38,15 +39,27 @@ def forcing_of(model: Model) -> Forcing:
     return Forcing.PASSING if any(TIME in rate.free_symbols for rate in rates) else Forcing.NONE
 
 
-def in_the_long_run(rates: Sequence[Expr]) -> list[Expr] | None:
+def in_the_long_run(rates: Sequence[Expr]) -> tuple[Expr, ...] | None:
     """The rates with each function of time at its limit, or None if one has no limit."""
-    late, limits = Evaluator({TIME: _LATE}), {}
-    for node in nodes(rates):
-        if node.free_symbols == {TIME}:
-            sooner, later = np.broadcast_to(late(node), 2)
-            if abs(later) < 1e-30 and abs(later) <= abs(sooner):
-                limits[node] = exact(0)
-            elif np.isfinite(later) and np.isclose(sooner, later, rtol=1e-12, atol=0):
-                limits[node] = exact(later)
-    settled = list(map(Numbers(limits), rates))
+    settled = with_passing_parts_settled(rates)
     return None if any(TIME in rate.free_symbols for rate in settled) else settled
+
+
+def with_passing_parts_settled(
+    expressions: Sequence[Expr], samples: Mapping[Symbol, Array] | None = None
+) -> tuple[Expr, ...]:
+    """Each function of time that has a limit is put at it, if that is the same for all samples."""
+    late, limits = Evaluator({TIME: _LATE, **(samples or {})}), {}
+    known, waves = set(late.known), set[Expr]()
+    for node in nodes(expressions):
+        if TIME not in node.free_symbols:
+            continue
+        if isinstance(node, Sin | Cos | Tan | Mod | Floor) or not waves.isdisjoint(node.args):
+            waves.add(node)
+        elif node.free_symbols <= known:
+            sooner, later = np.broadcast_to(late(node), (2, np.shape(late(node))[-1]))
+            if (abs(later) < 1e-30).all() and (abs(later) <= abs(sooner)).all():
+                limits[node] = exact(0)
+            elif np.isfinite(later).all() and np.allclose([sooner, later], later[0], 1e-12, 0):
+                limits[node] = exact(later[0])
+    return tuple(map(Numbers(limits), expressions))

@@ -1,6 +1,6 @@
 """Putting a model's values into its expressions, as exact fractions."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import sympy
 from sympy import Expr, Symbol
@@ -37,10 +37,13 @@ def with_merged_powers(node: Expr) -> Expr:
     return node
 
 
-def values_of(model: Model) -> tuple[Numbers, Numbers]:
-    """The model's parameters; and those with its initial states, at time 0."""
+def values_of(model: Model, free: Collection[Symbol] = ()) -> tuple[Numbers, Numbers]:
+    """The model's parameters; and those with its initial states, at time 0.
+
+    The `free` parameters stay symbols, and what is computed from them follows.
+    """
     values: dict[Symbol, Expr] = {TIME: sympy.S.Zero}
     for symbol, start in setting_of(model).starts.items():
-        values[symbol] = rewrite(start, _folded, values)
+        values[symbol] = symbol if symbol in free else rewrite(start, _folded, values)
     parameters = {symbol: values[symbol] for symbol in system_of(model).parameters}
     return Numbers(parameters), Numbers(values)

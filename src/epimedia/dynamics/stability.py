@@ -13,7 +13,7 @@ from epimedia.dynamics.roots.problem import Point
 from epimedia.engine.solve import Array
 
 # Against the fastest rate, a real part below this cannot be told from 0.
-_NEUTRAL = 1e-13
+NEUTRAL = 1e-13
 
 
 @dataclass(frozen=True)
@@ -68,9 +68,13 @@ def _is_on_a_kink(field: VectorField, x: Array) -> bool:
 
 def sliding_stability(field: VectorField, piece: Piece, point: Point, totals: Array) -> Stability:
     """Of Filippov's motion along the surfaces; stable only if they also attract."""
-    n, unknowns = len(field.states), (*field.states, *piece.weights)
-    whole = VectorField(unknowns, (*piece.rates, *piece.surfaces), {}, {})
-    bordered = whole.jacobian_at(whole.point(point))
+    whole = VectorField((*field.states, *piece.weights), (*piece.rates, *piece.surfaces), {}, {})
+    return stability_on_surfaces(whole.jacobian_at(whole.point(point)), totals)
+
+
+def stability_on_surfaces(bordered: Array, totals: Array) -> Stability:
+    """From the slopes of the rates and then the surfaces, by the states and then the weights."""
+    n = totals.shape[1]
     jacobian, jumps, normals = bordered[:n, :n], bordered[:n, n:], bordered[n:, :n]
     held, second_order = normals, not (normals @ jumps).any()
     if second_order:
@@ -101,7 +105,7 @@ def _restricted(matrix: Array, constraints: Array) -> Array:
 
 def _classified(matrix: Any, neutral: int, turnover: float) -> Stability:
     values = sorted(map(complex, np.linalg.eigvals(matrix)), key=abs)[neutral:]
-    noise = _NEUTRAL * max([turnover, *map(abs, values)])
+    noise = NEUTRAL * max([turnover, *map(abs, values)])
     # Rounding splits a repeated real eigenvalue by about the square root of the precision.
     values = [
         complex(

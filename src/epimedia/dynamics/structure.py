@@ -21,7 +21,7 @@ class Total:
     """A weighted sum of states that never changes."""
 
     weights: dict[Symbol, Rational]
-    value: Rational
+    value: Expr
 
     @property
     def sum(self) -> Expr:

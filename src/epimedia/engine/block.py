@@ -185,7 +185,7 @@ def new_block(model: Model) -> Block:
     triggers = model.events + len(model.change_target)
     probe = Probe(
         _new_frame(model),
-        **dict(zip(("y", "rates", "triggers"), _rows(n, stage, triggers), strict=True)),
+        **dict(zip(("y", "rates", "triggers"), aligned_rows(n, stage, triggers), strict=True)),
         before=np.zeros(switches),
         suspect=np.zeros(switches, np.int64),
         pending=np.zeros(model.events, np.int64),
@@ -215,17 +215,17 @@ def new_block(model: Model) -> Block:
         _new_frame(model),
         probe,
         implicit,
-        Progress(*_rows(*[1] * len(fields(Progress)))),
+        Progress(*aligned_rows(*[1] * len(fields(Progress)))),
         flags=np.zeros(2, np.int64),
         **{name: np.zeros(LANES, np.int64) for name in ("run", "cursor", "remarks", "crossed")},
-        **dict(zip(sizes, _rows(*sizes.values()), strict=True)),
+        **dict(zip(sizes, aligned_rows(*sizes.values()), strict=True)),
     )
 
 
 def _new_frame(model: Model) -> Frame:
     switches = model.switches
     jumps = (switches + math.comb(min(switches, PAIRED_SURFACES), 2)) * model.stage_rows
-    clock, settings, opposite, surface, jump_rows, weights = _rows(
+    clock, settings, opposite, surface, jump_rows, weights = aligned_rows(
         1, model.settings, switches, switches, jumps, 2 * switches
     )
     return Frame(
@@ -243,7 +243,7 @@ def _new_frame(model: Model) -> Frame:
     )
 
 
-def _rows(*counts: int) -> list[Any]:
+def aligned_rows(*counts: int) -> list[Any]:
     """Arrays of so many rows, side by side in aligned memory."""
     memory = np.zeros((sum(counts) + 2) * LANES)
     start = -memory.ctypes.data % 64 // 8

@@ -81,6 +81,11 @@ def check_size(runs: int, times: int, series: int) -> None:
         )
 
 
+def check_seed(seed: int) -> None:
+    if not isinstance(seed, numbers.Integral) or seed < 0:
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
+
+
 def check_options(rtol: float, workers: int | None) -> None:
     if not _RTOLS[0] <= positive("rtol", rtol) <= _RTOLS[1]:
         raise InputError(f"rtol must lie between {_RTOLS[0]:g} and {_RTOLS[1]:g}, not {rtol:g}")

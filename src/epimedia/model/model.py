@@ -159,6 +159,15 @@ def from_source(tables: Mapping[str, Any], source: Source) -> Model:
     return model
 
 
+def constant_value(model: Model, text: str, place: str) -> float:
+    """Of an expression in the model's parameters. `place` says where it was typed."""
+    assembly = model._assembly
+    with reported(None):
+        return float(
+            assembly.setting.evaluator()(assembly.constant(assembly.names.read((place,), text)))
+        )
+
+
 def document_of(model: Model) -> Document:
     return model._assembly.document
 

@@ -172,7 +172,7 @@ class Assembly:
             return node == TIME or node.name in driven
         return not isinstance(node, Stepwise) and any(map(self._varies_smoothly, node.args))
 
-    def _constant(self, entry: Entry) -> Expr:
+    def constant(self, entry: Entry) -> Expr:
         expression = self.names.written_out(entry)
         if moving := sorted(symbol.name for symbol in expression.free_symbols & self._moving):
             cause = f"{describe(entry.key)} must be constant, but depends on '{moving[0]}'"
@@ -185,7 +185,7 @@ class Assembly:
         starts = {}
         for name in names.start_order:
             if name in document.parameters:
-                starts[Symbol(name)] = self._constant(names.entries[name])
+                starts[Symbol(name)] = self.constant(names.entries[name])
             elif name in document.states:
                 starts[Symbol(name)] = names.written_out(names.entries[name])
         ranges = {
@@ -197,7 +197,7 @@ class Assembly:
             if parameter.range
         }
         until, period = (
-            None if given is None else self._constant(names.read((key,), given))
+            None if given is None else self.constant(names.read((key,), given))
             for key, given in (("until", document.until), ("period", document.period))
         )
         return Setting(starts, ranges, until, period)
@@ -205,7 +205,7 @@ class Assembly:
     def _range(self, key: Key, ends: Range) -> tuple[Expr, Expr]:
         infinite = {math.inf: sympy.oo, -math.inf: -sympy.oo, "inf": sympy.oo, "-inf": -sympy.oo}
         low, high = (
-            infinite[end] if end in infinite else self._constant(self.names.read(key, end))
+            infinite[end] if end in infinite else self.constant(self.names.read(key, end))
             for end in ends
         )
         return low, high

@@ -1,11 +1,11 @@
 """An analysis as a summary that is read at a glance."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 
 from epimedia.dynamics.equilibria import Equilibrium, Spread
 from epimedia.dynamics.reproduction.next_generation import ReproductionNumber
-from epimedia.errors import printable
-from epimedia.model.model import Model, document_of, replaced_in
+from epimedia.report import long_run_summary
+from epimedia.report.parts import assignments, conjugates, joined, notes, sentence, title
 from epimedia.report.text import WIDTH, duration, listing, number, paragraph, percent, sum_of, table
 from epimedia.studies.findings import Findings
 from epimedia.studies.outbreak import Outbreak
@@ -21,45 +21,33 @@ Cell = float | str | None
 def summary(findings: Findings, emphasis: Callable[[str], str] = str) -> str:
     """`emphasis` styles the first line of each part."""
     parts = (
-        _title(findings.model),
-        _r0(findings.r0),
+        title(findings.model),
+        _r0(findings.r0, findings.model.time_unit),
         _equilibria(findings),
+        long_run_summary.orbits(findings),
+        long_run_summary.proofs(findings),
+        long_run_summary.evidence(findings),
         _outbreaks(findings),
-        _notes(findings),
+        notes(findings.notes),
     )
-    blocks = ([printable(line) for line in part] for part in parts)
-    return "\n\n".join("\n".join([emphasis(lines[0]), *lines[1:]]) for lines in blocks if lines)
+    return joined(parts, emphasis)
 
 
-def _assignments(values: Mapping[str, float], digits: int = 6) -> str:
-    return listing([f"{name} = {number(value, digits)}" for name, value in values.items()])
-
-
-def _title(model: Model) -> Iterator[str]:
-    yield model.name
-    yield from paragraph(model.citation)
-    given = {
-        **document_of(model).definitions,
-        **{n: f"{v:g}" for n, v in (*model.states.items(), *model.parameters.items())},
-    }
-    yield from paragraph(
-        listing([f"{name} = {given[name]}" for name in replaced_in(model)]), label="with "
-    )
-
-
-def _r0(r0: ReproductionNumber) -> Iterator[str]:
+def _r0(r0: ReproductionNumber, unit: str) -> Iterator[str]:
     if r0.value is None:
         yield "R0 is not given"
-        yield from paragraph(_sentence(r0.reason))
+        yield from paragraph(sentence(r0.reason))
         return
     verdict = f"infection {'can' if r0.value > 1 else 'cannot'} invade the disease-free state"
     verdict = "at the threshold" if r0.value == 1 else verdict
     digits = 6 if abs(r0.value - 1) > 1e-4 else 15
     yield f"R0 = {number(r0.value, digits)}: {verdict}"
-    yield from paragraph(
-        r0.formula or "none that is short enough; the number comes from F and V",
-        label="formula         ",
-    )
+    if r0.period:
+        method = f"over {duration(r0.period, unit)} (Bacaër; Wang and Zhao)"
+        yield from paragraph(method, label="periodic        ")
+    if r0.formula or not r0.period:
+        formula = r0.formula or "none that is short enough; the number comes from F and V"
+        yield from paragraph(formula, label="formula         ")
     taken = [
         f"{new.flow}: {new.rate}" if new.flow else f"{new.rate} (into {new.into})"
         for new in r0.new_infections
@@ -68,7 +56,9 @@ def _r0(r0: ReproductionNumber) -> Iterator[str]:
         yield from paragraph(text, label=" " * 16 if k else "new infections  ")
     if len(taken) > 8:
         yield f"{'':18}and {len(taken) - 8} more"
-    yield from paragraph(_assignments(r0.disease_free), label="taken at        ")
+    yield from paragraph(assignments(r0.disease_free), label="taken at        ")
+    if r0.period:
+        return
     if len(r0.infected) > _LARGEST_MATRIX:
         yield f"  F and V         {len(r0.infected)} by {len(r0.infected)}; see --json"
         return
@@ -100,7 +90,7 @@ def _equilibria(findings: Findings) -> Iterator[str]:
         if "*" not in total or len(total) < 30
     }
     more = len(findings.conserved) - len(short)
-    totals = [_assignments(short)] * bool(short) + [f"{more} weighted; see --json"] * bool(more)
+    totals = [assignments(short)] * bool(short) + [f"{more} weighted; see --json"] * bool(more)
     yield from paragraph(", and ".join(totals), label="conserved       ")
     for equilibrium in found[:_MOST_EQUILIBRIA]:
         yield from _equilibrium(equilibrium, findings.model.time_unit)
@@ -120,15 +110,10 @@ def _equilibrium(equilibrium: Equilibrium, unit: str) -> Iterator[str]:
         yield from paragraph(f"at the point below, and across the continuum: {headline}", 18)
     else:
         yield f"  {equilibrium.kind:16}{headline}"
-    yield from paragraph(_assignments(equilibrium.state), 18)
+    yield from paragraph(assignments(equilibrium.state), 18)
     for name, rate in equilibrium.growing.items():
         yield f"{'':18}{name} accumulates at {number(rate)} per {unit or 'unit of time'}"
-    eigenvalues = [
-        number(z.real) + (f" ± {number(z.imag)}i" if z.imag else "")
-        for z in equilibrium.eigenvalues
-        if z.imag >= 0
-    ]
-    yield from paragraph(listing(eigenvalues, 8), 18, "eigenvalues ")
+    yield from paragraph(conjugates(equilibrium.eigenvalues), 18, "eigenvalues ")
 
 
 def _continuum(spread: Spread) -> str:
@@ -154,7 +139,7 @@ def _outbreaks(findings: Findings) -> Iterator[str]:
         yield f"Course of {span}"
         rows = _measures(findings.outbreak, findings.until).items()
         yield from table([(label, _cell(value)) for label, value in rows])
-        yield from paragraph(_sentence(findings.outbreak.remark))
+        yield from paragraph(sentence(findings.outbreak.remark))
         yield "  Add a [scenarios.no_media] table to see what media changes."
         return
 
@@ -165,7 +150,7 @@ def _outbreaks(findings: Findings) -> Iterator[str]:
     body = [(label, *map(_cell, pair), _change(label, *pair)) for label, pair in pairs.items()]
     yield from table([("", *sides, "change"), *body])
     for label, side in sides.items():
-        yield from paragraph(_sentence(side.remark and f"{label}, {side.remark}"))
+        yield from paragraph(sentence(side.remark and f"{label}, {side.remark}"))
     worse = [
         label
         for label, (one, other) in pairs.items()
@@ -201,14 +186,3 @@ def _change(label: str, value: Cell, baseline: Cell) -> str:
     if label in ("time of peak", "waves") or not baseline:
         return "+" * (value > baseline) + number(value - baseline, 4)
     return percent(value, baseline)
-
-
-def _sentence(text: str | None) -> str:
-    return f"{text[0].upper()}{text[1:]}." if text else ""
-
-
-def _notes(findings: Findings) -> Iterator[str]:
-    if findings.notes:
-        yield "Notes"
-        for note in findings.notes:
-            yield from paragraph(note)

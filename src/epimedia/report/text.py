@@ -17,13 +17,13 @@ def number(value: float | None, digits: int = 5) -> str:
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa
 
 
-def duration(value: float | None, unit: str) -> str:
+def duration(value: float | None, unit: str, digits: int = 4) -> str:
     plural = (
         "s"
         if unit in ("second", "minute", "hour", "day", "week", "month", "year") and value != 1
         else ""
     )
-    return number(value, 4) + (f" {unit}{plural}" if unit and value is not None else "")
+    return number(value, digits) + (f" {unit}{plural}" if unit and value is not None else "")
 
 
 def percent(value: float, baseline: float) -> str:

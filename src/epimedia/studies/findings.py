@@ -1,16 +1,20 @@
 """Everything that `analyze` finds out about a model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from epimedia.dynamics.equilibria import Equilibrium, find_equilibria
+from epimedia.dynamics.family import Family
+from epimedia.dynamics.orbits.orbit import Orbit
+from epimedia.dynamics.progress import working_on
 from epimedia.dynamics.reproduction.infections import Infections
 from epimedia.dynamics.reproduction.next_generation import ReproductionNumber, reproduction_number
 from epimedia.model.grammar import parse
 from epimedia.model.model import Model, document_of
 from epimedia.studies.course import Course
 from epimedia.studies.horizon import natural_horizon
+from epimedia.studies.long_run import GlobalBehaviour, long_run
 from epimedia.studies.outbreak import Outbreak, follow, measure
 
 COUNTERFACTUAL = "no_media"
@@ -42,6 +46,9 @@ class Findings:
     equilibria_proved_complete: bool
     equilibria_method: str | None  # "elimination", "search", or None if they were not sought
     conserved: Mapping[str, float]
+    orbits: tuple[Orbit, ...]
+    orbits_searched: bool
+    global_behaviour: GlobalBehaviour
     until: float
     measured: tuple[str, ...]  # the infected states whose sum the outbreak describes
     outbreak: Outbreak | None  # None if the model names no infected states
@@ -49,6 +56,7 @@ class Findings:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     _courses: tuple[Course, ...] = field(repr=False)  # the model's, then the counterfactual's
+    _family: Family | None = field(repr=False)
 
     @classmethod
     def _of(cls, model: Model, until: float | None, seed: int) -> Self:
@@ -56,8 +64,11 @@ class Findings:
         if COUNTERFACTUAL in model.scenarios:
             models.append(model.with_scenario(COUNTERFACTUAL))
         infections = [Infections(each) for each in models]
+        working_on("finding R0")
         r0 = reproduction_number(model, infections[0])
+        working_on("finding the equilibria")
         equilibria = [find_equilibria(each, r0.disease_free, seed) for each in models]
+        working_on("following the outbreak")
         until = until or model.until or max(map(natural_horizon, models))
         courses = tuple(follow(*pair, until) for pair in zip(models, infections, strict=True))
         hosts = tuple(map(str, infections[0].hosts))
@@ -72,6 +83,9 @@ class Findings:
             warnings += [prefix + course.failure.message] if course.failure else []
         warnings += _overruled(model)
         own = equilibria[0]
+        late = long_run(model, infections[0], own, r0.value, seed)
+        if own.method is None and late.behaviour.reason is None:
+            own = replace(own, found=late.constant, method="search")
         return cls(
             model=model,
             r0=r0,
@@ -79,13 +93,17 @@ class Findings:
             equilibria_proved_complete=own.method == "elimination",
             equilibria_method=own.method,
             conserved=own.conserved,
+            orbits=late.orbits,
+            orbits_searched=late.behaviour.reason is None,
+            global_behaviour=late.behaviour,
             until=until,
             measured=hosts,
             outbreak=outbreaks[0] if outbreaks else None,
             media_effect=MediaEffect(*outbreaks) if len(outbreaks) == 2 else None,
-            notes=(*r0.notes, *own.notes),
+            notes=(*r0.notes, *own.notes, *late.notes),
             warnings=tuple(warnings),
             _courses=courses,
+            _family=late.family,
         )
 
 

@@ -1,7 +1,7 @@
 """The infection-free state at which R0 is taken."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,10 +18,20 @@ from epimedia.model.algebra import Undefined
 from epimedia.model.evaluate import Evaluator
 
 _SEVERAL = "Several infection-free states attract; R0 is taken at the one that the start leads to."
+ADVICE = "check 'infected', or name the terms in 'new_infections'"
+NO_SLOPE = "the rates have no finite slope at an infection-free steady state"
+NEVER_ENDS = (
+    "without new infections a few cases would still never end, so R0 is infinite; "
+    f"if they should, {ADVICE}"
+)
 
 
 class NoR0(Exception):
     """R0 is not defined for this model. The text says why."""
+
+
+class NotSteady(NoR0):
+    """The infection-free state may yet be a cycle."""
 
 
 @dataclass(frozen=True)
@@ -38,10 +48,8 @@ def disease_free_state(
 ) -> DiseaseFree:
     """The state that attracts without infection, from the start with the infected cured."""
     infected = infections.infected
-    returns = _returns(whole, infections, at_start)
-    start = {x: S.Zero if x in infected else value for x, value in whole.start.items()}
-    for state, source in returns.items():
-        start[source] += whole.start[state]
+    returns = places_to_return(whole, infections, at_start)
+    start = cured_start(whole, infected, returns)
     try:
         rates = tuple(map(Numbers(dict.fromkeys(infected, S.Zero)), whole.rates))
     except Undefined:
@@ -63,7 +71,16 @@ def disease_free_state(
     return DiseaseFree(state, cured, totals, returns, note)
 
 
-def _returns(
+def cured_start(
+    whole: VectorField, infected: Sequence[Symbol], returns: Mapping[Symbol, Symbol]
+) -> dict[Symbol, Expr]:
+    start = {x: S.Zero if x in infected else value for x, value in whole.start.items()}
+    for state, source in returns.items():
+        start[source] += whole.start[state]
+    return start
+
+
+def places_to_return(
     whole: VectorField, infections: Infections, at_start: Evaluator
 ) -> dict[Symbol, Symbol]:
     """Of several sources, the one whose people are most at risk."""
@@ -104,7 +121,7 @@ def _attractor(field: VectorField) -> tuple[Array, list[Total], str]:
         return nearest, rest.totals, note
     settled = x if field.is_at_rest(x) else polished(field, rest.totals, x)
     if settled is None or not any(continuum.holds(field, settled) for continuum in rest.continua):
-        raise NoR0("without infection the model does not settle to a steady state")
+        raise NotSteady("without infection the model does not settle to a steady state")
     return settled, rest.totals, note
 
 

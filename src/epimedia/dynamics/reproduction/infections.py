@@ -163,9 +163,18 @@ class Infections:
         if weights[term.state] < 0:
             return False
         if term.shape in self.infected:
-            return not self._is_progression(term)
+            return self._has_seasonal_part(term) or not self._is_progression(term)
         losers = {x for x, w in weights.items() if w < 0 and x in term.shape.free_symbols}
         return not losers or not losers <= set(self.infected)
+
+    def _has_seasonal_part(self, term: Term) -> bool:
+        """Whether c*X is the steady part of c*(1 + a*cos(t))*X, whose other part nobody loses."""
+        return any(
+            other.state == term.state
+            and (other.shape / term.shape).free_symbols & {TIME, *self._rates} == {TIME}
+            and self._is_new(other)
+            for other in self._written
+        )
 
     def _is_progression(self, term: Term) -> bool:
         """Whether c*X, in another infected state's equation, can be part of what X loses."""

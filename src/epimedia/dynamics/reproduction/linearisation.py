@@ -1,13 +1,13 @@
 """F and V as expressions, on the smooth piece of the model that a first infection meets."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import sympy
 from sympy import Expr, S, Symbol
 
 from epimedia.dynamics.numbers import values_of, with_merged_powers
-from epimedia.dynamics.reproduction.disease_free import NoR0
+from epimedia.dynamics.reproduction.disease_free import NO_SLOPE, NoR0
 from epimedia.dynamics.reproduction.infections import Infections
 from epimedia.engine.solve import Array
 from epimedia.model.algebra import Undefined, build, rewrite, substitute
@@ -18,14 +18,20 @@ from epimedia.model.model import Model, system_of
 
 Matrix = list[list[Expr]]
 
-_NO_SLOPE = "the rates have no finite slope at an infection-free steady state"
-
 
 class Linearisation:
-    """About one infection-free `state`. `healthy_rates` are those with no infection."""
+    """About one infection-free `state`. `healthy_rates` are those with no infection.
+
+    Time is 0, but any `waves` are at their mean of 0.
+    """
 
     def __init__(
-        self, model: Model, infections: Infections, state: Mapping[Symbol, float], scale: float
+        self,
+        model: Model,
+        infections: Infections,
+        state: Mapping[Symbol, float],
+        scale: float,
+        waves: Collection[Expr] = (),
     ) -> None:
         system, self._infected = system_of(model), infections.infected
         self._numbers, _ = values_of(model)
@@ -33,7 +39,7 @@ class Linearisation:
         values = {TIME: 0.0, **dict(zip(system.parameters, model.parameters.values(), strict=True))}
         self._value = Evaluator({**values, **state})
         self._inside = Evaluator({**values, **state, **dict.fromkeys(self._cured, 1e-100 * scale)})
-        self._done: dict[Expr, Expr] = {}
+        self._done: dict[Expr, Expr] = dict.fromkeys(waves, S.Zero)
         try:
             self._rates = dict(zip(system.states, map(self._smooth, system.rates), strict=True))
             self.healthy_rates = {x: substitute(f, self._cured) for x, f in self._rates.items()}
@@ -52,12 +58,12 @@ class Linearisation:
                 for x, row in zip(self._infected, self.F, strict=True)
             ]
         except Undefined:
-            raise NoR0(_NO_SLOPE) from None
+            raise NoR0(NO_SLOPE) from None
 
     def evaluated(self, matrix: Matrix) -> Array:
         values = np.array([[float(self._value(entry)) for entry in row] for row in matrix]) + 0.0
         if not np.isfinite(values).all():
-            raise NoR0(_NO_SLOPE)
+            raise NoR0(NO_SLOPE)
         return values
 
     def hidden_carriers(self) -> list[Symbol]:

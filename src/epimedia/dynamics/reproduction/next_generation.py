@@ -7,26 +7,31 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from sympy import S
 
+from epimedia.dynamics.family import NeverRepeats, family_of
 from epimedia.dynamics.field import field_of
 from epimedia.dynamics.forcing import Forcing, forcing_of
 from epimedia.dynamics.numbers import Numbers
+from epimedia.dynamics.orbits.survey import MOST_STATES
 from epimedia.dynamics.reproduction.disease_free import (
+    ADVICE,
+    NEVER_ENDS,
     NoR0,
+    NotSteady,
     by_name,
     disease_free_state,
 )
 from epimedia.dynamics.reproduction.formula import r0_formula
 from epimedia.dynamics.reproduction.infections import Infections
 from epimedia.dynamics.reproduction.linearisation import Linearisation
+from epimedia.dynamics.reproduction.periodic import Invasion
 from epimedia.engine.solve import Array
-from epimedia.model.functions import TIME
-from epimedia.model.model import Model, setting_of
+from epimedia.model.algebra import nodes
+from epimedia.model.functions import TIME, Cos, Sin
+from epimedia.model.model import Model, setting_of, system_of
 from epimedia.model.printing import to_text
 
 Table = tuple[tuple[float, ...], ...]
 Texts = tuple[tuple[str, ...], ...]
-
-_ADVICE = "check 'infected', or name the terms in 'new_infections'"
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,7 @@ class ReproductionNumber:
     V_formula: Texts = ()
     disease_free: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    period: float | None = None  # if it is the periodic R0, which has no F and V
 
 
 def reproduction_number(model: Model, infections: Infections) -> ReproductionNumber:
@@ -61,24 +67,61 @@ def reproduction_number(model: Model, infections: Infections) -> ReproductionNum
         None, infected=tuple(map(str, infections.infected)), new_infections=taken
     )
     try:
-        return _computed(model, infections, result)
-    except NoR0 as reason:
+        if not infections.infected:
+            raise NoR0('the model names no infected states; add a line like infected = ["E", "I"]')
+        if not infections.new:
+            raise NoR0(f"no term brings new infections; {ADVICE}")
+        if forcing_of(model) is not Forcing.SEASONAL:
+            with suppress(NotSteady):
+                return _steady(model, infections, result)
+        return _periodic(model, infections, result)
+    except (NoR0, NeverRepeats) as reason:
         return replace(result, reason=str(reason))
 
 
-def _computed(
+@np.errstate(all="ignore")
+def _periodic(
     model: Model, infections: Infections, result: ReproductionNumber
 ) -> ReproductionNumber:
-    forcing, notes = forcing_of(model), []
-    if not infections.infected:
-        raise NoR0('the model names no infected states; add a line like infected = ["E", "I"]')
-    if forcing is Forcing.SEASONAL:
-        raise NoR0(
-            "the model is seasonal, and the R0 of its average rates can be on the wrong side of 1"
-        )
-    if not infections.new:
-        raise NoR0(f"no term brings new infections; {_ADVICE}")
-    whole = field_of(model)
+    family, nothing = family_of(model, infections), np.zeros(0)
+    if family.period is None and forcing_of(model) is Forcing.SEASONAL:
+        return _steady(model, infections, result)
+    if len(family.names) > MOST_STATES:
+        raise NoR0(f"the periodic R0 is not sought in a model of over {MOST_STATES} states")
+    average = family.at(nothing)
+    invasion = Invasion(family, average.start_point)
+    background = invasion.background(nothing)
+    healthy = dict(zip(invasion.healthy.field.states, background.start.tolist(), strict=True))
+    state = dict.fromkeys(system_of(model).states, 0.0) | healthy
+    waves = [x for x in nodes(system_of(model).rates) if isinstance(x, Sin | Cos) and x.has(TIME)]
+    local = Linearisation(model, infections, state, average.scale, waves)
+    _refuse_hidden_carriers(local)
+    value, formula = invasion.r0(background), None
+    # With one infected state, R0 is the mean of F over the mean of V.
+    if len(family.infected) == 1 and background.is_constant and not family.events:
+        with suppress(NoR0):
+            free = disease_free_state(average, infections, setting_of(model).evaluator())
+            formula = r0_formula(model, local.F, local.V, local.healthy_rates, free, value)
+    notes = [*(formula.notes if formula else ()), *_doubts(infections)]
+    return replace(
+        result,
+        value=formula.value if formula else value,
+        formula=formula.text if formula else None,
+        disease_free={x.name: state[x] for x in family.field.states if x.name in model.states},
+        notes=tuple(
+            notes + ["The infection-free state is itself periodic."] * (not background.is_constant)
+        ),
+        period=background.period,
+    )
+
+
+def _refuse_hidden_carriers(local: Linearisation) -> None:
+    if hidden := local.hidden_carriers():
+        raise NoR0(f"'{hidden[0]}' leads back to infection by itself; add it to 'infected'")
+
+
+def _steady(model: Model, infections: Infections, result: ReproductionNumber) -> ReproductionNumber:
+    whole, notes = field_of(model), []
     if any(TIME in rate.free_symbols for rate in whole.rates):
         notes.append("R0 is that of the rates at time 0.")
         whole = replace(whole, rates=tuple(map(Numbers({TIME: S.Zero}), whole.rates)))
@@ -86,25 +129,14 @@ def _computed(
     free = disease_free_state(whole, infections, at_start)
 
     local = Linearisation(model, infections, free.state, whole.scale)
-    if hidden := local.hidden_carriers():
-        raise NoR0(f"'{hidden[0]}' leads back to infection by itself; add it to 'infected'")
+    _refuse_hidden_carriers(local)
     F, V = local.evaluated(local.F), local.evaluated(local.V)
     value = _spectral_radius(F, V)
     formula = r0_formula(model, local.F, local.V, local.healthy_rates, free, value)
     notes += [free.note, *(formula.notes if formula else ())]
     if (F < 0).any() or (V - np.diag(np.diag(V)) > 0).any():
         notes.append("F or V has an entry of the wrong sign, so R0 may not count infections.")
-    if infections.shedding and len(infections.cases) < len(infections.new):
-        shed = ", ".join(flow.name or to_text(flow.rate) for flow in infections.shedding[:3])
-        notes.append(
-            f"R0 counts {shed} as new infections, since no state loses as much. To count whole "
-            "cycles of transmission instead, name only the others in 'new_infections'."
-        )
-    if guessed := ", ".join(to_text(term.rate) for term in infections.guessed_moves[:3]):
-        notes.append(
-            f"R0 takes {guessed} for a move of people between infected states, since as much is "
-            "lost. If it is shedding, name it in 'new_infections', or write the model as flows."
-        )
+    notes += _doubts(infections)
     if free.start != free.state:
         with suppress(NoR0):
             early = Linearisation(model, infections, free.start, whole.scale)
@@ -127,15 +159,28 @@ def _computed(
     )
 
 
+def _doubts(infections: Infections) -> list[str]:
+    notes = []
+    if infections.shedding and len(infections.cases) < len(infections.new):
+        shed = ", ".join(flow.name or to_text(flow.rate) for flow in infections.shedding[:3])
+        notes.append(
+            f"R0 counts {shed} as new infections, since no state loses as much. To count whole "
+            "cycles of transmission instead, name only the others in 'new_infections'."
+        )
+    if guessed := ", ".join(to_text(term.rate) for term in infections.guessed_moves[:3]):
+        notes.append(
+            f"R0 takes {guessed} for a move of people between infected states, since as much is "
+            "lost. If it is shedding, name it in 'new_infections', or write the model as flows."
+        )
+    return notes
+
+
 def _spectral_radius(F: Array, V: Array) -> float:
     decay = np.linalg.eigvals(V).real
     if decay.min() <= 1e-13 * abs(decay).max():
-        raise NoR0(
-            "without new infections a few cases would still never end, so R0 is infinite; "
-            f"if they should, {_ADVICE}"
-        )
+        raise NoR0(NEVER_ENDS)
     value = float(abs(np.linalg.eigvals(F @ np.linalg.inv(V))).max())
     growth = np.linalg.eigvals(F - V).real.max()
     if abs(value - 1) > 1e-6 and (value > 1) != (growth > 0):
-        raise NoR0(f"the next-generation matrix disagrees with the growth rate; {_ADVICE}")
+        raise NoR0(f"the next-generation matrix disagrees with the growth rate; {ADVICE}")
     return value

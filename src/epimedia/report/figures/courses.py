@@ -1,10 +1,7 @@
 """Figures of time courses."""
 
-import io
 import math
-import textwrap
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import matplotlib as mpl
@@ -15,43 +12,17 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from epimedia.engine.solve import Array
 from epimedia.errors import printable
-from epimedia.formats.files import replacing
-from epimedia.model.model import Model, document_of
-from epimedia.report.text import number, sum_of
+from epimedia.model.model import Model
+from epimedia.report.figures.style import BLUE, DASHED, STYLE, VERMILION, described, tick, titled
+from epimedia.report.text import sum_of
 
 if TYPE_CHECKING:
     from epimedia.studies.course import Course
 
-# Okabe and Ito's colours. The lines also differ in their dashes, for print.
-_WITH: Any = {"color": "#0072B2", "linewidth": 1.7, "zorder": 3}
-_WITHOUT: Any = {"color": "#D55E00", "linewidth": 1.4, "linestyle": (0, (4, 1.6))}
-_STYLE: Any = {
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "axes.titlelocation": "left",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "grid.color": "#EBEBEB",
-    "legend.frameon": False,
-    "pdf.fonttype": 42,
-    "text.usetex": False,
-}
+_WITH: Any = {"color": BLUE, "linewidth": 1.7, "zorder": 3}
+_WITHOUT: Any = {"color": VERMILION, "linewidth": 1.4, "linestyle": DASHED}
 _MOST_PANELS = 12
 _LOG_RATIO = 30  # of two peaks, past which the lower would be flat on a linear axis
-
-
-class _Figure(Figure):
-    def _repr_png_(self) -> bytes:
-        """Shows in a notebook without pyplot."""
-        image = io.BytesIO()
-        self.savefig(image, format="png", dpi=110)
-        return image.getvalue()
-
-
-def save(figure: Figure, path: Path) -> None:
-    with mpl.rc_context(_STYLE), replacing(path) as file:
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=200)
 
 
 def media_figure(
@@ -59,7 +30,7 @@ def media_figure(
 ) -> Figure:
     """All the infected above, and each state below. A second course is that without media."""
     styles = [_WITH | {"label": "with media"}, _WITHOUT | {"label": "without media"}]
-    with mpl.rc_context(_STYLE):
+    with mpl.rc_context(STYLE):
         figure, lead, panels = _layout(model, list(model.states), lead=bool(infected))
         drawn: list[tuple[Axes, tuple[str, ...]]] = [(a, (name,)) for name, a in panels.items()]
         if lead:
@@ -79,7 +50,7 @@ def media_figure(
 
 
 def runs_figure(model: Model, times: Array, series: Mapping[str, Array]) -> Figure:
-    with mpl.rc_context(_STYLE):
+    with mpl.rc_context(STYLE):
         figure, _, panels = _layout(model, list(series), lead=False)
         for name, axes in panels.items():
             runs = np.atleast_2d(series[name])
@@ -87,7 +58,7 @@ def runs_figure(model: Model, times: Array, series: Mapping[str, Array]) -> Figu
             if len(runs) > 10:
                 low, median, high = np.quantile(runs, [0.05, 0.5, 0.95], axis=0)
                 axes.fill_between(
-                    times, low, high, color="#0072B2", alpha=0.2, linewidth=0, label="90% of runs"
+                    times, low, high, color=BLUE, alpha=0.2, linewidth=0, label="90% of runs"
                 )
                 axes.plot(times, median, **_WITH, label="median")
             elif len(runs):
@@ -107,26 +78,20 @@ def _layout(
     heights = [2.7] * lead + [1.9 if lead or len(shown) > 2 else 3] * math.ceil(
         len(shown) / columns
     )
-    figure = _Figure(figsize=(8, sum(heights) + 0.5), layout="constrained")
+    remark = f" (the first {len(shown)} of {len(names)} series)" * (len(names) > len(shown))
+    figure = titled(model, (8, sum(heights) + 0.5), remark)
     grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
-    title = textwrap.shorten(printable(model.name), 160, placeholder="...")
-    if len(names) > len(shown):
-        title += f" (the first {len(shown)} of {len(names)} series)"
-    figure.suptitle(
-        textwrap.fill(title, 75), x=0.01, ha="left", fontsize=11, weight="bold", parse_math=False
-    )
 
     panels = {
         name: figure.add_subplot(grid[lead + k // columns, k % columns])
         for k, name in enumerate(shown)
     }
-    states = document_of(model).states
     for name, axes in panels.items():
-        doc = printable(states[name].doc) if name in states else "total per output step"
-        title = textwrap.shorten(
-            f"{name}: {doc}" if doc else name, 100 // columns, placeholder="..."
+        is_state = name in model.states
+        title = (
+            described(model, name, 100 // columns) if is_state else f"{name[:30]}: total per step"
         )
-        axes.set_title(title if title != "..." else name[:30], parse_math=False)
+        axes.set_title(title, parse_math=False)
     top = figure.add_subplot(grid[0, :]) if lead else None
     unit = printable(model.time_unit)[:20]
     for axes in figure.axes:
@@ -134,12 +99,8 @@ def _layout(
         axes.xaxis.set_major_locator(
             MaxNLocator(8 if axes is top or columns == 1 else 3, steps=[1, 2, 2.5, 5, 10])
         )
-        axes.xaxis.set_major_formatter(FuncFormatter(_tick))
+        axes.xaxis.set_major_formatter(FuncFormatter(tick))
     return figure, top, panels
-
-
-def _tick(value: float, position: int) -> str:
-    return number(value, 9) if 1e-4 <= abs(value) < 1e9 else number(value, 4)
 
 
 def _scale(axes: Axes, curves: Sequence[Array]) -> None:
@@ -152,7 +113,7 @@ def _scale(axes: Axes, curves: Sequence[Array]) -> None:
         axes.set_ylim(max(lowest, 1e-4 * min(peaks)), 1.5 * top)
         axes.set_yscale("log")
         return
-    axes.yaxis.set_major_formatter(FuncFormatter(_tick))
+    axes.yaxis.set_major_formatter(FuncFormatter(tick))
     # A series that barely moves is shown flat, not as its rounding errors.
     if (
         lowest >= 0

@@ -1,0 +1,68 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import epimedia as em
+from epimedia.cli import options
+from epimedia.cli.progress import progress_shown
+from epimedia.errors import InputError
+
+
+def bifurcate(
+    model: options.ModelName,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="P=LOW:HIGH",
+            help="A parameter and its range, or P alone for the model's range. Twice for a map.",
+        ),
+    ],
+    set_: options.Set = None,
+    scenario: options.Scenario = None,
+    cycles: Annotated[
+        bool, typer.Option(help="Without, only equilibria are followed and no regions are named.")
+    ] = True,
+    show: Annotated[
+        str | None, typer.Option(metavar="STATE", help="The state to draw against one parameter.")
+    ] = None,
+    seed: options.Seed = 0,
+    json: options.Json = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH", help="Also write the figure (.png, .svg, .pdf), .json or .csv."
+        ),
+    ] = None,
+) -> None:
+    """Follow every equilibrium and cycle as one parameter varies, or map two."""
+    kind = options.out_format(out, (*options.FIGURES, ".json", ".csv"))
+    ranges = dict(map(_range, vary))
+    if len(ranges) < len(vary) or len(vary) > 2:
+        raise InputError("give --vary once, or twice for two different parameters")
+    chosen = options.chosen_model(model, scenario, set_)
+    if show is not None:
+        options.check_state(chosen, show, "--show")
+    with progress_shown():
+        result = em.bifurcate(chosen, ranges, cycles=cycles, seed=seed)
+
+    from epimedia.report.data import branch_table, table_pieces, to_json
+    from epimedia.report.diagram_summary import diagram_summary
+
+    text = to_json(result.to_dict()) if json else diagram_summary(result, options.emphasis()) + "\n"
+    options.write([text])
+    if kind == ".json":
+        options.write([to_json(result.to_dict())], out)
+    elif kind == ".csv":
+        options.write(table_pieces(branch_table(result)), out)
+    elif out:
+        options.write_figure(result.plot(show), out)
+
+
+def _range(text: str) -> tuple[str, list[str] | None]:
+    name, equals, ends = (part.strip() for part in text.partition("="))
+    parts = [part.strip() for part in ends.split(":")]
+    if not name or (equals and (len(parts) != 2 or not all(parts))):
+        hint = " Steps are chosen for you." if len(parts) == 3 else ""
+        raise InputError(f"--vary {text}: write P=LOW:HIGH, as in --vary beta=0.1:0.5.{hint}")
+    return name, parts if equals else None

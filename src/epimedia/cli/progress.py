@@ -1,0 +1,55 @@
+"""Showing what long work is doing, on standard error."""
+
+import logging
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from epimedia.errors import printable
+
+# Seconds: before anything is shown, and between lines on a terminal and in a log.
+_QUIET, _ON_SCREEN, _IN_A_LOG = 2.0, 0.2, 5.0
+_WIDTH = 79
+
+
+class _Latest(logging.Handler):
+    task = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.task = printable(record.getMessage())
+
+
+@contextmanager
+def progress_shown() -> Iterator[None]:
+    """A thread keeps the clock going through a task that reports nothing for a while."""
+    logger, latest, done = logging.getLogger("epimedia.progress"), _Latest(), threading.Event()
+    is_screen, began = sys.stderr.isatty(), time.monotonic()
+
+    def show() -> None:
+        pause, width = _QUIET, 0
+        while not done.wait(pause):
+            pause = _ON_SCREEN if is_screen else _IN_A_LOG
+            if latest.task:
+                line = f"{time.monotonic() - began:.0f} s: {latest.task}"[:_WIDTH]
+                width = max(width, len(line))
+                # The cursor goes back, so that a warning writes over this line.
+                print(
+                    line.ljust(width), end="\r" if is_screen else "\n", file=sys.stderr, flush=True
+                )
+        if is_screen and width:
+            print(" " * width, end="\r", file=sys.stderr, flush=True)
+
+    logger.addHandler(latest)
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    (clock := threading.Thread(target=show, daemon=True)).start()
+    try:
+        yield
+    finally:
+        done.set()
+        clock.join()
+        logger.removeHandler(latest)
+        logger.setLevel(logging.NOTSET)
+        logger.propagate = True

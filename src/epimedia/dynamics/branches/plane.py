@@ -1,0 +1,165 @@
+"""The curves of branch points, folds and Hopf points in a plane of two parameters."""
+
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from epimedia.dynamics.branches.atlas import Atlas
+from epimedia.dynamics.branches.description import is_threshold, kind_of, place_of
+from epimedia.dynamics.branches.loci import Critical, Folds, Hopfs, Invasions, Locus
+from epimedia.dynamics.branches.seeds import seeds_along, spread_over
+from epimedia.dynamics.branches.sheet import Rest
+from epimedia.dynamics.branches.tracer import MOST_BRANCHES, Found, Tracer
+from epimedia.dynamics.continuation.curve import Station, any_heading, corrected, parameter_scale
+from epimedia.dynamics.continuation.ends import End
+from epimedia.dynamics.continuation.line import Line
+from epimedia.dynamics.continuation.step import Step
+from epimedia.dynamics.continuation.trail import Trail, trail_from
+from epimedia.dynamics.diagram import Branch, Diagram, branch_ends, columns
+from epimedia.dynamics.family import Family
+from epimedia.dynamics.progress import working_on
+from epimedia.engine.solve import Array
+
+_LINES, _EXACT_VALUES = 5, 2  # in each direction, and on each line
+_MOST_STEPS = 2000
+
+
+def lines_across(box: Array) -> list[Line]:
+    return [
+        Line(np.full(2, value), axis, box[:, [axis]])
+        for axis in (0, 1)
+        for value in spread_over(box[:, 1 - axis], _LINES)
+    ]
+
+
+class Plane:
+    """Each curve is met on a line across the plane, or at a special point of another curve."""
+
+    def __init__(self, family: Family, box: Array, random: np.random.Generator) -> None:
+        self.family, self.box = family, box
+        self._trails: list[tuple[Locus, Trail[Critical]]] = []
+        self._points: list[tuple[str, Critical]] = []
+        self._waiting: deque[tuple[Locus, Array]] = deque()
+        self._warnings: dict[str, None] = {}
+        seeds = {line: seeds_along(family, line, _EXACT_VALUES)[0] for line in lines_across(box)}
+        everywhere = [seed for some in seeds.values() for seed in some]
+        self.atlas = Atlas(family, everywhere, family.start_within(box))
+        for line, some in seeds.items():
+            tracer = Tracer(self.atlas, line)
+            tracer.trace(some, random)
+            for found in tracer.found:
+                self._start_from(found)
+            self._drain()
+
+    def _start_from(self, found: Found) -> None:
+        rest, pair = found.rest, np.zeros(1)
+        if found.at_switch or (found.type == "branch-point" and not found.is_across):
+            what = (
+                "folds at a switch" if found.at_switch else "branch points at which no state is 0"
+            )
+            self._warnings[f"there are {what}, and their curve is not followed"] = None
+            return
+        if found.hopf:
+            pair = found.hopf.omega * np.array([1j, -1j])
+        kind = Hopfs if found.hopf else Invasions if found.is_across else Folds
+        self._waiting.append((kind(rest, self.box, pair), np.append(rest.z, rest.parameters)))
+
+    def _drain(self) -> None:
+        while self._waiting and len(self._trails) < MOST_BRANCHES:
+            locus, u = self._waiting.popleft()
+            heading = any_heading(locus, u)
+            start = None if heading is None else corrected(locus, u, heading, rough=True)
+            if start is None or min(locus.margins(start.local).values()) < 0:
+                continue
+            alike = (
+                t
+                for known, t in self._trails
+                if (known.type, known.sheet) == (locus.type, locus.sheet)
+            )
+            is_inside = (np.clip(start.u[-2:], *self.box) == start.u[-2:]).all()
+            if is_inside and not any(trail.passes_through(start.u) for trail in alike):
+                working_on(f"following curve {len(self._trails) + 1}")
+                self._trace(locus, locus.recentred(start))
+
+    def _trace(self, locus: Locus, start: Station[Critical]) -> None:
+        trail = trail_from(start, lambda step: self._special(locus, step), _MOST_STEPS)
+        self._trails.append((locus, trail))
+        for k in (0, -1):
+            last, sheet = trail.stations[k], locus.sheet
+            is_faint = sheet.is_positive & (abs(last.local.rest.x) < 1e-4 * sheet.typical)
+            if trail.ends[k] is End.BOGDANOV_TAKENS:
+                self._add("bogdanov-takens", last)
+            elif trail.ends[k] in (End.BOUNDARY, End.STALLED) and is_faint.any():
+                state = last.local.rest.state
+                absent = np.array(self.family.field.states)[abs(state) < 1e-4 * self.atlas.typical]
+                if len(self.atlas.sheet(sheet.piece, tuple(absent)).zero) > len(sheet.zero):
+                    trail.ends[k] = End.BRANCH_POINT
+
+    def _special(self, locus: Locus, step: Step[Critical]) -> list[Station[Critical]]:
+        stations = []
+        for zero in step.zeros(lambda critical: critical.tests):
+            type_ = locus.points[min(zero.index, len(locus.points) - 1)]
+            if isinstance(locus, Folds) and type_ == "zero-hopf":
+                crossing = zero.station.local.others[zero.index - 2]
+                if not crossing.imag > 1e-5 * abs(zero.station.local.others).max():
+                    continue
+            stations.append(zero.station)
+            self._add(type_, zero.station)
+        return stations
+
+    def _add(self, type_: str, station: Station[Critical]) -> None:
+        critical, rest = station.local, station.local.rest
+        if any(type_ == known and self._is_same(rest, other.rest) for known, other in self._points):
+            return
+        self._points.append((type_, critical))
+        if type_ not in ("bogdanov-takens", "zero-hopf"):
+            return
+        if isinstance(station.curve, Hopfs):
+            self._waiting.append(
+                (Folds(rest, self.box, np.zeros(1)), station.u + 0.01 * station.tangent)
+            )
+            return
+        omega = _frequency(rest) if type_ == "zero-hopf" else 0.0
+        for distance in (0.03, -0.03):
+            locus = Hopfs(rest, self.box, omega * np.array([1j, -1j]))
+            self._waiting.append((locus, station.u + distance * station.tangent))
+
+    def _is_same(self, one: Rest, other: Rest) -> bool:
+        sizes = parameter_scale(one.parameters, self.box, 1)
+        return bool(
+            (abs(one.parameters - other.parameters) < 1e-5 * sizes).all()
+            and (abs(one.state - other.state) < 1e-4 * (abs(one.state) + self.atlas.typical)).all()
+        )
+
+    def diagram(self) -> Diagram:
+        branches = [self._branch(locus, trail) for locus, trail in self._trails]
+        points = [
+            replace(
+                place_of(critical.rest, type_),
+                omega=_frequency(critical.rest) if type_ in ("bautin", "zero-hopf") else None,
+            )
+            for type_, critical in self._points
+        ]
+        return Diagram(branches, points, warnings=list(self._warnings))
+
+    def _branch(self, locus: Locus, trail: Trail[Critical]) -> Branch:
+        criticals = [station.local for station in trail.stations]
+        rests = [critical.rest for critical in criticals]
+        parameters = columns(list(map(str, self.family.parameters)), [x.parameters for x in rests])
+        state = columns(self.family.names, [rest.state for rest in rests])
+        branch = Branch(
+            locus.type, kind_of(rests), parameters, state, branch_ends(trail.ends, parameters)
+        )
+        if isinstance(locus, Hopfs):
+            omega = np.array([abs(critical.pair[0].imag) for critical in criticals])
+            l1 = np.array([critical.hopf.l1 if critical.hopf else np.nan for critical in criticals])
+            return replace(branch, omega=omega, l1=l1)
+        is_invasion = isinstance(locus, Invasions)
+        return replace(branch, r0_is_one=any(map(is_threshold, rests)) if is_invasion else None)
+
+
+def _frequency(rest: Rest) -> float:
+    """Of the pair that is nearest to the imaginary axis."""
+    turning = rest.spectra[0][rest.spectra[0].imag > 0]
+    return float(turning[abs(turning.real / turning.imag).argmin()].imag)

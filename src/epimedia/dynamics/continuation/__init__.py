@@ -1,0 +1,1 @@
+"""Following a curve of solutions, whatever they are solutions of."""

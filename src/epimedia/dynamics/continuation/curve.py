@@ -1,0 +1,146 @@
+"""A curve given by one equation fewer than it has unknowns, and Newton's method onto it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
+from scipy.linalg.lapack import dgetrf, dgetrs
+
+from epimedia.dynamics.continuation.ends import End
+from epimedia.engine.solve import Array
+
+
+class Linearised(Protocol):
+    @property
+    def residual(self) -> Array: ...
+
+    @property
+    def jacobian(self) -> Array: ...
+
+
+Local = TypeVar("Local", bound=Linearised)
+
+
+class Curve(ABC, Generic[Local]):
+    """The last unknowns are parameters, held within `box`: the lower ends, and the upper."""
+
+    box: Array
+    # In units of `scale`: the error to reach, the error that rounding may leave, and the
+    # correction below which the Jacobian is not worth computing again.
+    precision, noise, steady = 1e-11, 1e-6, 0.0
+
+    @abstractmethod
+    def linearised(self, u: Array) -> Local: ...
+
+    @abstractmethod
+    def scale(self, u: Array) -> Array:
+        """The longest step in each unknown. Lengths and angles are measured in these units."""
+
+    def residual(self, u: Array) -> Array:
+        return self.linearised(u).residual
+
+    def margins(self, local: Local) -> dict[End, float]:
+        """The curve ends where one of these turns negative."""
+        return {}
+
+    def watched(self, local: Local) -> Array:
+        """Numbers that must not cross 0 and come back within one step."""
+        return np.zeros(0)
+
+    def recentred(self, station: "Station[Local]") -> "Station[Local]":
+        """The same place, on equations that suit the next step."""
+        return station
+
+
+@dataclass(frozen=True, eq=False)
+class Station(Generic[Local]):
+    curve: Curve[Local]
+    u: Array
+    tangent: Array  # of length 1
+    local: Local
+
+    def reversed(self) -> "Station[Local]":
+        return Station(self.curve, self.u, -self.tangent, self.local)
+
+
+def length(vector: Array) -> float:
+    return float(np.sqrt(vector @ vector))
+
+
+def station_at(curve: Curve[Local], u: Array, heading: Array) -> Station[Local] | None:
+    """With the tangent that points along `heading`. None where the equations are undefined."""
+    local, scale = curve.linearised(u), curve.scale(u)
+    if not np.isfinite(matrix := local.jacobian * scale).all():
+        return None
+    tangent = _bordered(matrix, heading / scale)(0 * local.residual, 1.0)
+    # Exactly at a branch point, the heading is all that is known.
+    tangent = tangent if np.isfinite(tangent).all() else heading / scale
+    return Station(curve, u, scale * tangent / length(tangent), local)
+
+
+def any_heading(curve: Curve[Any], u: Array) -> Array | None:
+    """A tangent where none is known yet. None unless the solutions there are a simple curve."""
+    scale = curve.scale(u)
+    matrix = curve.linearised(u).jacobian * scale
+    sizes = abs(matrix).max(axis=1, keepdims=True)
+    if not (np.isfinite(sizes) & (sizes > 0)).all():
+        return None
+    _, strengths, directions = np.linalg.svd(matrix / sizes)
+    if strengths.min(initial=1) < 1e-12:
+        return None
+    return scale * directions[-1] * (1 if directions[-1, -1] >= 0 else -1)
+
+
+def corrected(
+    curve: Curve[Local],
+    guess: Array,
+    heading: Array,
+    *,
+    across: Array | None = None,
+    rough: bool = False,
+) -> Station[Local] | None:
+    """The solution on the plane through `guess` that is normal to `across`, or else to `heading`.
+
+    From a `rough` guess, corrections are damped and need not shrink at once.
+    """
+    scale, u, last = curve.scale(guess), guess, np.inf
+    normal, is_stale = (heading if across is None else across) / scale, True
+    for _ in range(30 if rough else 9):
+        if is_stale:
+            local = curve.linearised(u)
+            solve = _bordered(local.jacobian * scale, normal)
+        step = solve(-(local.residual if is_stale else curve.residual(u)), 0.0)
+        size = abs(step).max()
+        if not size < (np.inf if rough else min(2.0, 0.8 * last)):
+            return station_at(curve, u, heading) if max(size, last) < curve.noise else None
+        u = u + scale * step / max(1, size / 4)
+        shrinkage = min(1, size / last) if last < np.inf else 1
+        if size * shrinkage < curve.precision or (shrinkage > 0.5 and last < curve.noise):
+            return station_at(curve, u, heading)
+        last, is_stale = size, size > curve.steady or (last < np.inf and shrinkage > 0.1)
+    return None
+
+
+def _bordered(matrix: Array, row: Array) -> Callable[[Array, float], Array]:
+    """A solver for `matrix` with one more row. A singular one gives NaN or inf."""
+    whole = np.empty((len(row), len(row)))
+    whole[:-1], whole[-1] = matrix, row
+    sizes = abs(whole).max(axis=1)
+    factors, pivots, _ = dgetrf(whole / sizes[:, None], overwrite_a=True)
+
+    def solve(right: Array, last: float) -> Array:
+        whole_right = np.empty(len(row))
+        whole_right[:-1], whole_right[-1] = right, last
+        return dgetrs(factors, pivots, whole_right / sizes)[0]
+
+    return solve
+
+
+def parameter_scale(values: Array, box: Array, steps: int) -> Array:
+    """A share of each range, but less where it spans orders of magnitude and the value is low."""
+    width = box[1] - box[0]
+    least = np.where(box[0] > 0, 0, 1e-4 * width)
+    near_zero = np.where(box[0] >= 0, 12 * (abs(values) + least), width)
+    return np.minimum(width, near_zero) / steps

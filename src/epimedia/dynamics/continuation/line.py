@@ -1,0 +1,36 @@
+"""A line through parameter space."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epimedia.dynamics.continuation.curve import parameter_scale
+from epimedia.engine.solve import Array
+
+_STEPS = 50  # at least, to cross the range
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """One parameter runs over `box`, and any other stays as in `through`.
+
+    With an `axis` of -1 all stay.
+    """
+
+    through: Array
+    axis: int
+    box: Array
+
+    @classmethod
+    def at(cls, parameters: Array) -> "Line":
+        return cls(parameters, -1, np.array([[0.0], [1.0]]))
+
+    def parameters(self, value: Array | float) -> Array:
+        is_free = np.arange(len(self.through)) == self.axis
+        return np.where(is_free, np.asarray(value)[..., None], self.through)
+
+    def scale(self, value: Array) -> Array:
+        return parameter_scale(value, self.box, _STEPS)
+
+    def holds(self, value: float) -> bool:
+        return bool(self.box[0, 0] <= value <= self.box[1, 0])

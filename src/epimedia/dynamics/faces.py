@@ -1,0 +1,89 @@
+"""Faces of the feasible region: sets of states that stay at 0, and what is conserved there."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import sympy
+from sympy import Expr, S, Symbol
+
+from epimedia.dynamics.family import Family
+from epimedia.dynamics.field import VectorField
+from epimedia.dynamics.numbers import Numbers
+from epimedia.dynamics.structure import Total, conserved_totals, weight_matrix
+from epimedia.engine.solve import Array
+from epimedia.model.algebra import Undefined, rewrite
+from epimedia.model.functions import Power
+
+
+@dataclass(frozen=True, eq=False)
+class Face:
+    """Each total is solved for its first state, which is large and appears in no other."""
+
+    zero: tuple[Symbol, ...]
+    free: tuple[Symbol, ...]
+    totals: tuple[Total, ...]
+    in_continuum: bool  # more is conserved here than elsewhere, and is taken from the start
+
+
+def lasting_zeros(field: VectorField, zero: Collection[Symbol]) -> tuple[Symbol, ...]:
+    """Those of `zero` that stay there together, less any that would stay wherever they were."""
+    zero = [state for state in field.states if state in zero]
+    while any(rates := rates_on_face(field.restricted(zero).rates, zero)):
+        zero = [state for state, rate in zip(zero, rates, strict=True) if rate == 0]
+    own_rates = zip(zero, field.restricted(zero).rates, strict=True)
+    idle = [x for x, rate in own_rates if not any(rates_on_face([rate], set(zero) - {x}))]
+    kept = [state for state in zero if state not in idle]
+    return tuple(zero if any(rates_on_face(field.restricted(kept).rates, kept)) else kept)
+
+
+def on_face(expressions: Sequence[Expr], zero: Collection[Symbol]) -> list[Expr]:
+    """What is undefined there is NaN."""
+    numbers, found = Numbers(dict.fromkeys(zero, S.Zero)), []
+    for expression in expressions:
+        try:
+            found.append(numbers(expression))
+        except Undefined:
+            found.append(S.NaN)
+    return found
+
+
+def rates_on_face(rates: Sequence[Expr], zero: Collection[Symbol]) -> list[Expr]:
+    """A rate such as I^p with p free is 0 there, although its slope depends on p."""
+
+    def folded(node: Expr) -> Expr:
+        return S.Zero if isinstance(node, Power) and node.args[0] == 0 else node
+
+    return [rewrite(rate, folded, {}) for rate in on_face(rates, zero)]
+
+
+def face_of(family: Family, field: VectorField, zero: Sequence[Symbol], sizes: Array) -> Face:
+    """`field` is the family's, or one smooth piece of it. `sizes` are those of its states."""
+    free = [state for state in field.states if state not in zero]
+    everywhere = conserved_totals(family.with_jumps)
+    found = list(everywhere)
+    # As for R0, what a closed population conserves without infection is taken from its start.
+    for absent in ([state for state in zero if state in family.infected], zero):
+        if absent:
+            rest = field.restricted([state for state in field.states if state not in absent])
+            rates = tuple(rates_on_face(rest.rates, absent))
+            found += conserved_totals(replace(rest, rates=rates, start=family.cured))
+    inside, chosen = field.restricted(free), list[Total]()
+    for total in found:
+        if np.linalg.matrix_rank(weight_matrix(inside, [*chosen, total])) > len(chosen):
+            chosen.append(total)
+    size = {x: 0 if x in family.infected else s for x, s in zip(field.states, sizes, strict=True)}
+    totals = _solved(chosen, sorted(free, key=lambda state: -size[state]))
+    return Face(tuple(zero), tuple(free), totals, any(t not in everywhere for t in chosen))
+
+
+def _solved(totals: Sequence[Total], order: Sequence[Symbol]) -> tuple[Total, ...]:
+    if not totals:
+        return ()
+    weights = sympy.Matrix([[total.weights.get(x, 0) for x in order] for total in totals])
+    echelon, _ = weights.row_join(sympy.eye(len(totals))).rref()
+    values = echelon[:, len(order) :] * sympy.Matrix([total.value for total in totals])
+    return tuple(
+        Total({x: w for x, w in zip(order, row, strict=False) if w}, value)
+        for row, value in zip(echelon.tolist(), values, strict=True)
+    )

@@ -1,0 +1,1 @@
+"""Periodic orbits: finding them, their stability, and following them as a parameter changes."""

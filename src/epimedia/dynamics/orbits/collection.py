@@ -1,0 +1,82 @@
+"""The distinct orbits found so far at fixed parameters."""
+
+import numpy as np
+
+from epimedia.dynamics.orbits import spirals
+from epimedia.dynamics.orbits.closing import closed
+from epimedia.dynamics.orbits.guesses import GONE, Guess, at_rest
+from epimedia.dynamics.orbits.limits import is_too_deep, limit_reached
+from epimedia.dynamics.orbits.loop import Loop
+from epimedia.dynamics.orbits.orbit import Orbit, is_same_orbit, orbit_of
+from epimedia.dynamics.orbits.scene import Scene
+from epimedia.engine.solve import Array
+
+NEAR = 0.01  # of the size of a state, or of the extent of a cycle
+_MOST_EQUILIBRIA = 12
+
+
+class Collection:
+    """It starts with the orbits that the equilibria lead to."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        self.loops: list[Loop] = []
+        self.orbits: list[Orbit] = []
+        self.has_deep_troughs = False  # so that an orbit could not be sought
+        for point in scene.steady[:_MOST_EQUILIBRIA]:
+            if scene.season:
+                self.add(at_rest(scene, point.state), patient=True)
+            elif not point.in_continuum and any(z.imag for z in point.eigenvalues):
+                for guess in spirals.around(scene, point.state):
+                    self.add(guess)
+
+    def add(self, guess: Guess, patient: bool = False) -> None:
+        """The orbit that Newton's method finds from a guess, if any, and if it is new."""
+        scene = self.scene
+        x = np.where(abs(guess.nodes).max(axis=0) < GONE * scene.sizes, 0, guess.nodes)
+        x = guess.nodes if patient else x
+        if is_too_deep(scene.propagator, scene.field.box[0], x.min(axis=0), x.max(axis=0)):
+            self.has_deep_troughs = True
+            return
+        loop = closed(scene.propagator, scene.parameters, x, guess.times, patient)
+        if loop is None or not loop.is_reliable or limit_reached(loop, orbit := orbit_of(loop)):
+            return
+        # The neutral cycles around a centre are shown by one of them.
+        is_repeat = loop.is_neutral and any(known.is_neutral for known in self.loops)
+        if not is_repeat and not any(is_same_orbit(known, orbit) for known in self.orbits):
+            self.loops.append(loop)
+            self.orbits.append(orbit)
+
+    def drop_unstable(self, kept: int) -> None:
+        """Of the latest, beyond the first so many. One that repeats each season is kept."""
+        while (
+            len(self.loops) > kept
+            and self.orbits[-1].stable is False
+            and self.orbits[-1].seasons != 1
+        ):
+            del self.loops[-1], self.orbits[-1]
+
+    def attracting(self, x: Array) -> int | None:
+        """The index of a stable orbit that `x` is on. With seasons, `x` is at the start of one."""
+        scene = self.scene
+        for index, (loop, orbit) in enumerate(zip(self.loops, self.orbits, strict=True)):
+            if orbit.stable is False:
+                continue
+            if orbit.seasons:
+                path = loop.mesh.states_at(loop.u, scene.season * np.arange(orbit.seasons))
+                sizes = np.where(
+                    scene.is_signed, scene.sizes, path + 1e-4 * scene.sizes * (path == 0)
+                )
+                if (abs(x - path) < NEAR * sizes).all(axis=1).any():
+                    return index
+            elif _distance(x, orbit._path, scene.sizes) < 3 * NEAR:
+                return index
+        return None
+
+
+def _distance(x: Array, path: Array, sizes: Array) -> float:
+    """From the closed polygon through `path`, against its extent."""
+    extent = np.ptp(path, axis=0) + 1e-5 * sizes
+    offsets, sides = (x - path) / extent, (np.roll(path, -1, axis=0) - path) / extent
+    shares = np.clip((offsets * sides).sum(axis=1) / ((sides**2).sum(axis=1) + 1e-300), 0, 1)
+    return float(abs(offsets - shares[:, None] * sides).max(axis=1).min())

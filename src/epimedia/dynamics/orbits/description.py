@@ -1,0 +1,74 @@
+"""Traced orbits as branches and points."""
+
+import numpy as np
+
+from epimedia.dynamics.diagram import Branch, Diagram, SpecialPoint, branch_ends, columns
+from epimedia.dynamics.orbits.tracer import (
+    MOST_BRANCHES,
+    MOST_DOUBLINGS,
+    OrbitTracer,
+    Origin,
+    Track,
+)
+
+
+def diagram_of(tracer: OrbitTracer) -> Diagram:
+    name = tracer.propagator.family.parameters[0].name
+    diagram = Diagram(
+        [_branch(name, track) for track in tracer.tracks],
+        [_point(name, origin) for origin in tracer.origins if origin.type != "hopf"],
+    )
+    for origin in tracer.origins:
+        if origin.is_followed or origin.type not in ("hopf", "period-doubling"):
+            continue
+        place = f"{name} = {origin.value:.6g}"
+        if origin.doublings > MOST_DOUBLINGS:
+            diagram.notes.append(
+                f"The period has doubled {origin.doublings} times at {place}, and the cascade is "
+                "not followed further. Chaos may lie beyond it; 'analyze' tests for that."
+            )
+        elif len(tracer.tracks) < MOST_BRANCHES:
+            diagram.warnings.append(f"the cycles born at {place} could not be followed")
+    if len(tracer.tracks) >= MOST_BRANCHES:
+        diagram.warnings.append(f"only the first {MOST_BRANCHES} branches of cycles are followed")
+    return diagram
+
+
+def _point(name: str, origin: Origin) -> SpecialPoint:
+    orbit = origin.orbit
+    is_threshold = origin.is_across and orbit.kind == "disease-free" and orbit.stable is not False
+    return SpecialPoint(
+        origin.type,
+        {name: origin.value},
+        orbit.state,
+        orbit.kind,
+        direction=origin.direction,
+        r0_is_one=is_threshold if origin.type == "branch-point" else None,
+        period=orbit.period,
+        min=orbit.min,
+        max=orbit.max,
+    )
+
+
+def _branch(name: str, track: Track) -> Branch:
+    values, orbits, ends = track.values, track.orbits, track.ends
+    parameters = {name: np.array(values)}
+
+    def by_state(part: str) -> dict[str, np.ndarray]:
+        return columns(
+            list(orbits[0].state), [np.array([*getattr(x, part).values()]) for x in orbits]
+        )
+
+    return Branch(
+        "cycle",
+        orbits[len(orbits) // 2].kind,
+        parameters,
+        by_state("state"),
+        branch_ends(ends, parameters),
+        stable=tuple(orbit.stable for orbit in orbits),
+        period=np.array([orbit.period for orbit in orbits]),
+        min=by_state("min"),
+        max=by_state("max"),
+        mean=by_state("mean"),
+        multipliers=tuple(orbit.multipliers for orbit in orbits),
+    )

@@ -1,0 +1,86 @@
+"""First guesses of orbits, from runs that come back and from equilibria."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epimedia.dynamics.orbits.meshing import FEWEST_NODES
+from epimedia.dynamics.orbits.scene import Scene
+from epimedia.engine.solve import Array
+
+GONE = 1e-8  # of a state's size
+CLOSE = 3e-3  # a gap this small, against the extent of a loop, is a run that repeats
+_STEPS, _RTOL = 6000, 1e-7
+_MOST_RETURNS, _MOST_SEASONS = 32, 16
+_FIRST_PHASE = 0.0379  # nodes keep away from events, which come at round times
+
+
+class Guess(NamedTuple):
+    nodes: Array
+    times: Array  # with one more, at which the first node comes again
+    gap: float = 0.0
+
+
+def at_rest(scene: Scene, x: Array) -> Guess:
+    """For the seasons to move."""
+    return Guess(np.tile(x, (FEWEST_NODES, 1)), _node_times(scene, 1))
+
+
+def _node_times(scene: Scene, seasons: int) -> Array:
+    count = max(FEWEST_NODES, 4 * seasons)
+    return scene.season * (np.linspace(0, seasons, count + 1) + _FIRST_PHASE)
+
+
+def seasonal_returns(scene: Scene, path: Array) -> list[Guess]:
+    """From a run's states at the start of each season.
+
+    The last is its best return. Before it come those from which that may have doubled.
+    """
+    is_present = abs(path[-_MOST_SEASONS:]).max(axis=0) >= GONE * scene.sizes
+    y = np.where(scene.is_signed, path / scene.sizes, np.log(abs(path) + 1e-300))[:, is_present]
+    gaps = abs(y[-2::-1] - y[-1]).max(axis=1, initial=0)[:_MOST_SEASONS]
+    best = 1 + int(np.maximum(gaps, CLOSE / 2).argmin())
+    best, guesses = best if gaps[best - 1] < 30 * CLOSE else 1, []
+    for seasons in (best // part for part in (8, 4, 2, 1) if best % part == 0):
+        times = _node_times(scene, seasons)
+        run = (path[-1], scene.parameters, np.zeros(()), times[-1])
+        nodes = scene.propagator.samples(*run, times[:-1] / times[-1])
+        guesses.append(Guess(nodes, times, gaps[seasons - 1]))
+    return guesses
+
+
+def followed(scene: Scene, x: Array) -> tuple[Array, Array]:
+    """The states and times of a fixed number of the solver's steps, which resolve any cycle."""
+    run = (x, scene.parameters, horizon := 100 * scene.slow_time)
+    steps = scene.propagator.run(*run, np.ones(1), _RTOL, _STEPS, trace=True).step_ends
+    shares = np.append(0, [] if steps is None else steps)
+    path = scene.propagator.run(*run, shares, _RTOL, 2 * _STEPS).series[:, 0].T
+    reached = np.isfinite(path).all(axis=1)
+    return path[reached], horizon * shares[reached]
+
+
+def returns(scene: Scene, x: Array) -> list[Guess]:
+    """The loops of a run from `x` that end where it is fastest, without seasons.
+
+    Each is longer than the one before, and closes much better.
+    """
+    path, times = followed(scene, x)
+    if len(path) < 50:
+        return []
+    extent = np.ptp(path[len(path) // 2 :], axis=0)
+    y = path / np.where(extent > 1e-4 * abs(path).max(axis=0), extent, np.inf)
+    moves, late = np.diff(y, axis=0), 2 * len(y) // 3
+    last = late + int((np.linalg.norm(moves, axis=1) / np.diff(times))[late:].argmax())
+    height = (y[: last + 1] - y[last]) @ moves[last]
+    found: list[Guess] = []
+    for k in np.flatnonzero((height[:-2] < 0) & (height[1:-1] >= 0))[::-1][:_MOST_RETURNS]:
+        share = height[k] / (height[k] - height[k + 1])
+        gap = float(abs(y[k] + share * moves[k] - y[last]).max())
+        if gap < (found[-1].gap / 4 if found else 0.5) and last - k > FEWEST_NODES:
+            count = int(np.clip((last - k) / 12, FEWEST_NODES, 40))
+            picks = np.linspace(k + 1, last, count, endpoint=False).astype(int)
+            period = times[last] - times[k] - share * (times[k + 1] - times[k])
+            found.append(Guess(path[picks], np.append(times[picks], times[k + 1] + period), gap))
+            if gap < CLOSE:
+                break
+    return found

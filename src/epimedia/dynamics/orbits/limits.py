@@ -1,0 +1,52 @@
+"""Signs that a branch of orbits has come to its end."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from epimedia.dynamics.continuation.ends import End
+from epimedia.dynamics.continuation.line import Line
+from epimedia.dynamics.orbits.loop import Loop
+from epimedia.dynamics.orbits.orbit import Orbit
+from epimedia.dynamics.orbits.propagator import Propagator
+from epimedia.engine.solve import Array
+
+_DEEPEST = 1e-200  # the solver's own limit is a little lower
+_HUGE = 1e9
+
+
+def limit_reached(loop: Loop, orbit: Orbit) -> End | None:
+    chart, sizes = loop.mesh.chart, loop.mesh.sizes
+    lowest, highest = (np.array([*part.values()]) for part in (orbit.min, orbit.max))
+    low, high = chart.propagator.box(loop.parameters)
+    if (lowest < low - 1e-7 * sizes).any() or (highest > high + 1e-7 * sizes).any():
+        return End.BOUNDARY
+    if (np.maximum(highest, -lowest) > _HUGE * chart.propagator.typical).any():
+        return End.UNBOUNDED
+    return End.TOO_DEEP if is_too_deep(chart.propagator, low, lowest, highest) else None
+
+
+def is_too_deep(propagator: Propagator, low: Array, lowest: Array, highest: Array) -> bool:
+    """Whether a state comes back from where the solver no longer follows it truly."""
+    states = propagator.family.field.states
+    is_reset = [any(x in dict(e.changes) for e in propagator.family.events) for x in states]
+    is_deep = (low >= 0) & (lowest >= 0) & (lowest < _DEEPEST) & (highest > _DEEPEST)
+    return bool((is_deep & ~np.array(is_reset, dtype=bool)).any())
+
+
+def nears_infinite_period(
+    line: Line, values: Sequence[float], orbits: Sequence[Orbit], leniency: float
+) -> bool:
+    """Whether the period has grown by a quarter while the parameter and the shape stood still.
+
+    In a canard explosion the parameter stands still too, but the shape does not.
+    """
+    now = orbits[-1]
+    shorter = [k for k, orbit in enumerate(orbits) if orbit.period < 0.8 * now.period]
+    if now.seasons or not shorter:
+        return False
+    then = orbits[shorter[-1]]
+    ends, earlier = (np.array([[*x.min.values()], [*x.max.values()]]) for x in (now, then))
+    drift = abs(values[-1] - values[shorter[-1]]) / line.scale(np.array(values[-1]))[0]
+    change = (abs(ends - earlier) / (np.ptp(ends, axis=0) + 1e-300)).max()
+    return bool(drift < 5e-4 * leniency and change < 5e-3 * leniency**0.5)

@@ -1,0 +1,58 @@
+"""The largest Lyapunov exponent of a run that does not settle (Benettin's method)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epimedia.dynamics.orbits.chart import Chart
+from epimedia.dynamics.orbits.limits import is_too_deep
+from epimedia.dynamics.orbits.propagator import Propagator
+from epimedia.engine.solve import Array
+
+_TURNS, _PARTS, _BLOCKS = 1200, 3, 12
+_NUDGE = 1e-6
+_MOST_STEPS = 600_000
+
+
+@dataclass(frozen=True, eq=False)
+class Exponent:
+    value: float  # per unit of time
+    error: float  # the standard error, over stretches of the run
+    is_positive: bool  # beyond doubt from chance, or from the slow spread along a torus
+    path: Array
+
+
+def largest_exponent(
+    propagator: Propagator, parameters: Array, x: Array, turn: float
+) -> Exponent | None:
+    """From the state `x` at time 0. `turn` is about the time of one oscillation."""
+    count, length = _TURNS * _PARTS, turn / _PARTS
+    # The offset keeps the ends of segments away from events, which come at round times.
+    times = length * (np.arange(count) + 0.0917)
+    run = propagator.run(x, parameters, times[-1], times / times[-1], 1e-9, _MOST_STEPS)
+    path = run.series[:, 0].T
+    count = np.isfinite(path).all(axis=1).sum() // _BLOCKS * _BLOCKS
+    if count < 30 * _BLOCKS:
+        return None
+    path, times = path[:count], times[:count]
+    if is_too_deep(propagator, propagator.box(parameters)[0], path.min(axis=0), path.max(axis=0)):
+        return None
+    chart = Chart(propagator, path, parameters, times)
+    units = chart.units(abs(path).max(axis=0))
+    moves = _NUDGE * np.vstack([np.zeros(len(units)), np.diag(units)])
+    nudged = chart.states(chart.coordinates(path) + moves[:, None, :], parameters)
+    ends = chart.coordinates(propagator.ends(nudged, parameters, times, np.array(length)))
+    blocks = np.moveaxis((ends[1:] - ends[0]) / (_NUDGE * units), 0, -1)
+    if not np.isfinite(blocks).all():
+        return None
+
+    direction, gains = np.sqrt(np.arange(1.0, len(units) + 1)), np.empty(count)
+    for k, block in enumerate(blocks):
+        direction = block @ direction
+        gains[k] = np.sqrt(direction @ direction)
+        direction /= gains[k]
+    # The first stretch only lines the direction up.
+    rates = np.log(gains).reshape(_BLOCKS, -1).mean(axis=1)[1:] / length
+    value, error = float(rates.mean()), float(rates.std(ddof=1) / np.sqrt(len(rates)))
+    is_positive = value > 4 * error and value * length * count > 20 and rates[-2:].min() > 0
+    return Exponent(value, error, bool(is_positive), path[count // 4 :])

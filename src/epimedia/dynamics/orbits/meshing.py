@@ -1,0 +1,105 @@
+"""Placing an orbit's nodes, so that no segment is long or magnifies errors much."""
+
+import numpy as np
+
+from epimedia.dynamics.continuation.curve import Station, corrected, station_at
+from epimedia.dynamics.continuation.line import Line
+from epimedia.dynamics.orbits.chart import Chart
+from epimedia.dynamics.orbits.loop import Loop
+from epimedia.dynamics.orbits.mesh import Mesh
+from epimedia.dynamics.orbits.propagator import Propagator
+from epimedia.dynamics.orbits.shooting import Closure, Shooting
+from epimedia.engine.solve import Array
+
+FEWEST_NODES = 8
+_MOST_UNKNOWNS = 1200
+_MAGNIFICATION = 30
+
+
+class Adaptive(Shooting):
+    """Shooting that moves its nodes as the orbit changes."""
+
+    def recentred(self, station: Station[Closure]) -> Station[Closure]:
+        loop = station.local.loop
+        moved = remeshed(station) if _needs_new_nodes(station) else None
+        return moved or station_at(Adaptive(loop), loop.u, station.tangent) or station
+
+
+def loop_through(
+    propagator: Propagator,
+    line: Line,
+    value: float,
+    x: Array,
+    times: Array,
+    sizes: Array | None = None,
+) -> Loop:
+    """With nodes at the states `x`. `times` has one more entry, at which the first comes again."""
+    parameters, phases = line.parameters(value), None
+    chart = Chart(propagator, x, parameters, times[:-1])
+    if propagator.family.period is not None:
+        phases = times / propagator.period(parameters)
+        phases[-1] = phases[0] + round(phases[-1] - phases[0])
+    sizes = np.maximum(abs(x).max(axis=0), 0 if sizes is None else sizes)
+    mesh = Mesh(chart, line, len(x), phases, np.where(sizes > 0, sizes, propagator.typical))
+    return Loop(mesh, _unknowns(mesh, x, times, value))
+
+
+def _unknowns(mesh: Mesh, x: Array, times: Array, value: float) -> Array:
+    durations = np.log(np.diff(times)) if mesh.phases is None else np.zeros(0)
+    return np.concatenate([mesh.chart.coordinates(x).ravel(), durations, [value]])
+
+
+def _loads(station: Station[Closure]) -> Array:
+    """How many segments each should be."""
+    loop, units = station.local.loop, station.local.shooting.depth_units
+    later = np.roll(units, -1, axis=0)
+    blocks = loop.blocks * units[:, None, :] / later[:, :, None]
+    magnification = np.maximum(abs(blocks).max(axis=(1, 2)), 1)
+    arcs = abs((np.roll(loop.nodes, -1, axis=0) - loop.nodes) / (units + later)).max(axis=1)
+    fewest = max(FEWEST_NODES, 3 * (loop.mesh.seasons or 0))
+    shares = np.diff(loop.times) / loop.period + arcs / (arcs.sum() or np.inf)
+    by_shape = np.maximum(fewest * shares / shares.sum(), arcs / 2)
+    return np.maximum(by_shape, np.log(magnification) / np.log(_MAGNIFICATION))
+
+
+def _needs_new_nodes(station: Station[Closure]) -> bool:
+    loop, loads = station.local.loop, _loads(station)
+    chart, sizes = loop.mesh.chart, abs(loop.states).max(axis=0)
+    return bool(
+        loads.max() > 1.7
+        or loads.min() < 0.15
+        or not loop.is_reliable
+        or (sizes > 2 * loop.mesh.sizes)[chart.own][~chart.is_log].any()
+        or (
+            chart.stays_positive(loop.states, loop.parameters, loop.times[:-1]) != chart.is_log
+        ).any()
+    )
+
+
+def remeshed(station: Station[Closure]) -> Station[Closure] | None:
+    """The same orbit and heading, with the load spread evenly over new nodes."""
+    loop, loads = station.local.loop, _loads(station)
+    old, propagator = loop.mesh, loop.mesh.chart.propagator
+    most = max(FEWEST_NODES, _MOST_UNKNOWNS // (len(old.units) + 1))
+    count = int(np.clip(np.nan_to_num(loads.sum()) + 0.5, FEWEST_NODES, most))
+    # Even the first node moves, in case it was the one on a discontinuity.
+    marks = np.linspace(0, loads.sum(), count, endpoint=False) + 0.137 * loads.sum() / count
+    places = np.interp(marks, np.append(0, np.cumsum(loads)), np.arange(old.count + 1))
+
+    def nodes_of(u: Array) -> tuple[Array, Array]:
+        _, _, starts, lengths = old.segments(u)
+        times = np.interp(
+            places, np.arange(old.count + 1), np.append(starts, starts[-1] + lengths[-1])
+        )
+        if old.phases is not None:
+            period = lengths.sum() / (old.seasons or 1)
+            times -= period * np.floor(times[0] / period)
+        return old.states_at(u, times), np.append(times, times[0] + lengths.sum())
+
+    new = loop_through(propagator, old.line, loop.u[-1], *nodes_of(loop.u), old.sizes)
+    ahead = loop.u + 1e-4 * station.tangent
+    heading = _unknowns(new.mesh, *nodes_of(ahead), ahead[-1]) - new.u
+    curve = Adaptive(new)
+    if abs(new.gaps / new.mesh.units).max() < 1e-7:
+        return station_at(curve, new.u, heading)
+    return corrected(curve, new.u, heading)

@@ -1,0 +1,121 @@
+"""A periodic orbit, in the user's names and units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from epimedia.dynamics.diagram import named
+from epimedia.dynamics.family import Family
+from epimedia.dynamics.orbits.floquet import by_modulus
+from epimedia.dynamics.orbits.loop import Loop
+from epimedia.engine.solve import Array
+
+_ZOOM = np.linspace(0, 1, 33)
+_RESOLVED = 1e-9  # differences cannot tell a smaller multiplier from 0
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    kind: str  # "disease-free", "endemic" or "other"
+    period: float
+    seasons: int | None  # in one period; None if the model has none
+    stable: bool | None  # None where a multiplier is too near the unit circle
+    multipliers: tuple[complex, ...]  # by falling modulus; without seasons, one of them is 1
+    lyapunov_exponent: float | None  # the largest
+    state: Mapping[str, float]  # one point on it: at time 0 if there are seasons
+    min: Mapping[str, float]
+    max: Mapping[str, float]
+    mean: Mapping[str, float]
+    _path: Array = field(repr=False)  # (sample, state)
+
+    @classmethod
+    def at_rest(cls, family: Family, x: Array, omega: float) -> "Orbit":
+        """The limit of the cycles at a Hopf point."""
+        state = named(family.names, x)
+        kind, period = family.kind(x != 0), 2 * np.pi / omega
+        return cls(kind, period, None, None, (), None, state, state, state, state, x[None])
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether it is an equilibrium that the seasons do not move."""
+        return all(self.max[x] - low <= 1e-9 * abs(low) for x, low in self.min.items())
+
+    def critical(self) -> "Orbit":
+        """With a multiplier on the unit circle, whichever way that was rounded."""
+        is_unstable = any(abs(z) > 1 + 1e-4 for z in self.multipliers)
+        return replace(self, stable=False if is_unstable else None)
+
+    def twice(self) -> "Orbit":
+        return replace(
+            self,
+            period=2 * self.period,
+            seasons=self.seasons and 2 * self.seasons,
+            multipliers=tuple(z * z for z in self.multipliers),
+        )
+
+
+def path_of(loop: Loop, samples: int) -> tuple[Array, Array]:
+    """The times and states of so many samples in each segment."""
+    x, parameters, starts, lengths = loop.mesh.segments(loop.u)
+    shares = np.arange(samples) / samples
+    states = loop.mesh.chart.propagator.samples(x, parameters, starts, lengths, shares)
+    return (starts[:, None] + lengths[:, None] * shares).ravel(), states.reshape(-1, x.shape[-1])
+
+
+def orbit_of(loop: Loop, precise: bool = False) -> Orbit:
+    """The extremes are good to about 1e-5, or if `precise` to 1e-9."""
+    mesh, propagator = loop.mesh, loop.mesh.chart.propagator
+    times, path = path_of(loop, 400 if precise else 24)
+    lowest, highest = _extremes(loop, times, path, 6 if precise else 1)
+    mean = np.diff(loop.times) @ propagator.means(*mesh.segments(loop.u)) / loop.period
+    state = loop.states[0] if mesh.seasons is None else mesh.states_at(loop.u, np.zeros(1))[0]
+    values = np.concatenate([*loop.spectra, [] if loop.trivial is None else [loop.trivial]])
+    values = by_modulus(np.where(abs(values) < _RESOLVED, 0, values))
+    largest = abs(values).max(initial=0)
+    exponent = float(np.log(largest)) / loop.period if largest else None
+    names = propagator.family.names
+    return Orbit(
+        propagator.family.kind((path != 0).any(axis=0)),
+        loop.period,
+        mesh.seasons,
+        loop.stable,
+        tuple(values.tolist()),
+        0.0 if mesh.seasons is None and loop.stable is not False else exponent,
+        named(names, state),
+        named(names, lowest),
+        named(names, highest),
+        named(names, mean),
+        path[:: 8 if precise else 1],
+    )
+
+
+def _extremes(loop: Loop, times: Array, path: Array, zooms: int) -> list[Array]:
+    """Each is narrowed down between its neighbours, which also works at a corner or a jump."""
+    count = path.shape[1]
+    state, sign, each = (
+        np.tile(np.arange(count), 2),
+        np.repeat([-1, 1], count),
+        np.arange(2 * count),
+    )
+    best = (path[:, state] * sign).argmax(axis=0)
+    found = path[best, state] * sign
+    x, start = path[best - 1], times[best - 1]
+    length = (times[(best + 1) % len(times)] - start) % loop.period
+    for _ in range(zooms):
+        near = loop.mesh.chart.propagator.samples(x, loop.parameters, start, length, _ZOOM)
+        values = near[each, :, state] * sign[:, None]
+        found = np.fmax(found, values.max(axis=1))
+        before = np.clip(values.argmax(axis=1) - 1, 0, len(_ZOOM) - 3)
+        x, start, length = near[each, before], start + length * _ZOOM[before], length * _ZOOM[2]
+    return np.split(found * sign, 2)
+
+
+def is_same_orbit(one: Orbit, other: Orbit) -> bool:
+    low, high, mean = (np.array([*part.values()]) for part in (one.min, one.max, one.mean))
+    sizes = np.maximum(abs(low), abs(high))
+    return (
+        abs(one.period - other.period) < 1e-6 * one.period
+        and bool((abs(mean - [*other.mean.values()]) <= 1e-6 * sizes).all())
+        and bool((abs(high - [*other.max.values()]) <= 1e-2 * (high - low) + 1e-6 * sizes).all())
+    )

@@ -1,0 +1,164 @@
+"""A family's flow over many stretches of time at once, each with its own start and length."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import sympy
+from sympy import Expr, S, Symbol
+
+from epimedia.dynamics.faces import Face, face_of, lasting_zeros
+from epimedia.dynamics.family import Family
+from epimedia.engine.compiler.function import Compiled
+from epimedia.engine.solve import Array, Solution, solve
+from epimedia.model.algebra import substitute
+from epimedia.model.calculus import gradient
+from epimedia.model.functions import TIME
+from epimedia.model.system import Event, Flow, System
+
+_RTOL, _DIFFERENCED_RTOL = 1e-11, 2e-13
+_MOST_STEPS = 100_000
+_START, _LENGTH = Symbol("#start"), Symbol("#length")
+_END = np.ones(1)
+
+
+class Propagator:
+    """Arguments broadcast against each other, with states and parameters along the last axis.
+
+    The engine runs from 0 to 1, in a time that is stretched for each run.
+    """
+
+    def __init__(self, family: Family, typical: Array) -> None:
+        self.family, self.typical, field = family, typical, family.field
+
+        def stretched(expression: Expr) -> Expr:
+            return substitute(expression, {TIME: _START + _LENGTH * TIME})
+
+        events = tuple(
+            Event(e.name, stretched(e.condition), tuple((x, stretched(to)) for x, to in e.changes))
+            for e in family.events
+        )
+        rates = tuple(_LENGTH * stretched(rate) for rate in field.rates)
+        self._system = System(
+            field.states, (*family.parameters, _START, _LENGTH), rates, (), events
+        )
+        self._faces: dict[tuple[Symbol, ...], Face] = {}
+        limits = [field.bounds[x][end] for end in (0, 1) for x in field.states]
+        self._constants = Compiled(family.parameters, [family.period or S.Zero, *limits])
+
+    def period(self, parameters: Array) -> Array:
+        return self._constants(parameters)[..., 0]
+
+    def box(self, parameters: Array) -> Array:
+        return self._constants(parameters)[1:].reshape(2, -1)
+
+    def face(self, is_zero: np.ndarray) -> Face:
+        zero, field = self.family.absent(is_zero), self.family.with_jumps
+        if zero not in self._faces:
+            self._faces[zero] = face_of(
+                self.family, field, lasting_zeros(field, zero), self.typical
+            )
+        return self._faces[zero]
+
+    def rates(self, x: Array, parameters: Array, time: Array | float = 0.0) -> Array:
+        return self._rates(_rows(x, parameters, time)[0]).reshape(x.shape)
+
+    @cached_property
+    def _rates(self) -> Compiled:
+        field = self.family.field
+        return Compiled((*field.states, *self.family.parameters, TIME), field.rates)
+
+    def ends(self, x: Array, parameters: Array, start: Array, length: Array) -> Array:
+        return self.samples(x, parameters, start, length, _END)[..., 0, :]
+
+    def samples(
+        self, x: Array, parameters: Array, start: Array, length: Array, shares: Array
+    ) -> Array:
+        """(..., share, state). A run that fails is NaN from there on."""
+        rows, shape = _rows(x, parameters, start, length)
+        series = self.solved(rows, shares).series
+        return np.moveaxis(series, 0, -1).reshape(*shape, len(shares), x.shape[-1])
+
+    @cached_property
+    def is_smooth(self) -> bool:
+        return not self.family.field.has_switches and not self.family.events
+
+    def responses(self, given: Sequence[Array], changes: Sequence[Array]) -> tuple[Array, Array]:
+        """The ends, and their exact derivatives along `changes` of the arguments. If smooth only.
+
+        The variational equations are solved for the state plus its change, and not for the change
+        alone. That starts at 0 and may decay, and the solver's tolerance is relative.
+        """
+        (rows, _), (moves, shape), count = _rows(*given), _rows(*changes), len(self.typical)
+        rows = np.tile(rows, (len(moves) // len(rows), 1))
+        moves[:, :count] += rows[:, :count]
+        both = np.hstack([rows[:, :count], moves[:, :count], rows[:, count:], moves[:, count:]])
+        series = self.solved(both, _END, system=self._variational).series[..., 0]
+        ends, moved = np.split(series.T.reshape(*shape, -1), 2, axis=-1)
+        return ends, moved - ends
+
+    @cached_property
+    def _variational(self) -> System:
+        system = self._system
+        moved = {x: Symbol(f"#moved {x}") for x in system.states}
+        changes = {p: Symbol(f"#change {p}") for p in system.parameters}
+        along = {x: twin - x for x, twin in moved.items()} | changes
+        rates = (
+            rate
+            + sympy.Add(*(slope * along[x] for x, slope in gradient(rate).items() if x != TIME))
+            for rate in system.rates
+        )
+        states, parameters = (*moved, *moved.values()), (*changes, *changes.values())
+        return System(states, parameters, (*system.rates, *rates))
+
+    def means(self, x: Array, parameters: Array, start: Array, length: Array) -> Array:
+        rows, _ = _rows(x, parameters, start, length)
+        series = self.solved(rows, np.arange(2.0), system=self._with_totals).series
+        return series[x.shape[-1] :, :, 1].T
+
+    @cached_property
+    def _with_totals(self) -> System:
+        flows = tuple(Flow(state.name, None, None, state) for state in self._system.states)
+        return replace(self._system, flows=flows)
+
+    def run(
+        self,
+        x: Array,
+        parameters: Array,
+        length: float,
+        shares: Array,
+        rtol: float,
+        most_steps: int,
+        trace: bool = False,
+    ) -> Solution:
+        """From time 0."""
+        rows, _ = _rows(x, parameters, 0.0, length)
+        return self.solved(rows, shares, rtol, most_steps, trace=trace)
+
+    def solved(
+        self,
+        rows: Array,
+        shares: Array,
+        rtol: float | None = None,
+        most_steps: int = _MOST_STEPS,
+        system: System | None = None,
+        trace: bool = False,
+    ) -> Solution:
+        system, rtol = (
+            system or self._system,
+            rtol or (_RTOL if self.is_smooth else _DIFFERENCED_RTOL),
+        )
+        values = dict(zip((*system.states, *system.parameters), rows.T, strict=True))
+        return solve(system, values, shares, rtol, workers=1, trace=trace, most_steps=most_steps)
+
+
+def _rows(x: Array, parameters: Array, *more: Array | float) -> tuple[Array, tuple[int, ...]]:
+    shape = np.broadcast_shapes(x.shape[:-1], parameters.shape[:-1], *map(np.shape, more))
+    states, given = x.shape[-1], x.shape[-1] + parameters.shape[-1]
+    rows = np.empty((*shape, given + len(more)))
+    rows[..., :states], rows[..., states:given] = x, parameters
+    for k, column in enumerate(more):
+        rows[..., given + k] = column
+    return rows.reshape(math.prod(shape), rows.shape[-1]), shape

@@ -1,0 +1,78 @@
+"""Cycles around a spiral: where runs along a ray change from winding in to winding out, or back.
+
+That also shows cycles that repel, and those that attract too weakly to wait for.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.linalg
+
+from epimedia.dynamics.orbits.guesses import Guess
+from epimedia.dynamics.orbits.meshing import FEWEST_NODES
+from epimedia.dynamics.orbits.scene import Scene
+from epimedia.engine.solve import Array
+
+_RUNS, _TURNS, _SAMPLES = 32, 6, 96
+_SHARES = np.linspace(0, 1, _TURNS * _SAMPLES + 1)
+_MOST_CYCLES, _ZOOMS = 3, 2
+_NEARLY_CLOSED = 0.02
+
+
+def around(scene: Scene, centre: Array) -> Iterator[Guess]:
+    spiral = _Spiral(scene, centre)
+    if spiral.horizon:
+        yield from _between(spiral, np.geomspace(1e-3, 6, _RUNS), _ZOOMS)
+
+
+def _between(spiral: "_Spiral", radii: Array, zooms: int) -> Iterator[Guess]:
+    paths, marks, gains = spiral.wound(radii)
+    changes = (gains[:-1] * gains[1:] < 0) & (abs(np.diff(gains)) > 1e-7)
+    # Just outside a cycle that repels strongly, runs do not come round twice.
+    changes |= (gains[:-1] < 0) & np.isnan(gains[1:])
+    for inner in np.flatnonzero(changes)[: _MOST_CYCLES if zooms == _ZOOMS else 1]:
+        run = inner + (abs(gains[inner + 1]) < abs(gains[inner]))
+        if abs(gains[run]) > _NEARLY_CLOSED and zooms:
+            yield from _between(
+                spiral, np.linspace(radii[inner], radii[inner + 1], _RUNS), zooms - 1
+            )
+        elif np.isfinite(gains[inner + 1]) or abs(gains[run]) <= _NEARLY_CLOSED:
+            first, last = marks[run]
+            picks = np.linspace(first, last, FEWEST_NODES, endpoint=False).astype(int)
+            samples = np.append(picks, picks[0] + last - first)
+            yield Guess(paths[run, picks], spiral.horizon * _SHARES[1] * samples)
+
+
+class _Spiral:
+    """The plane of the least damped pair of eigenvalues. `horizon` is 0 if none turns visibly."""
+
+    def __init__(self, scene: Scene, centre: Array) -> None:
+        self._scene, self._centre, self.horizon = scene, centre, 0.0
+        self._is_log = ~scene.is_signed & (centre > 0)
+        self._units = units = np.where(self._is_log, centre, scene.sizes)
+        jacobian = np.nan_to_num(scene.field.jacobian_at(centre), posinf=0, neginf=0)
+        values, left, right = scipy.linalg.eig(jacobian * units / units[:, None], left=True)
+        least = np.maximum(-values.real / 2, 1e-7 * abs(values).max())
+        if len(turning := np.flatnonzero(values.imag > least)):
+            k = turning[values.real[turning].argmax()]
+            q = right[:, k] / right[abs(right[:, k]).argmax(), k]
+            self._ray = np.where(abs(q) > 1e-12, q.real, 0)
+            self._projection = left[:, k].conj() / (left[:, k].conj() @ q)
+            self.horizon = _TURNS * 2 * np.pi / values[k].imag
+
+    def wound(self, radii: Array) -> tuple[Array, Array, Array]:
+        """The paths, the samples at which each ends two turns, and its growth in a turn."""
+        scene, centre = self._scene, self._centre
+        offsets = np.where(self._is_log, radii[:, None], np.sinh(radii[:, None])) * self._ray
+        starts = np.where(self._is_log, centre * np.exp(offsets), centre + self._units * offsets)
+        run = (scene.on_level(starts), scene.parameters, self.horizon)
+        paths = np.moveaxis(scene.propagator.run(*run, _SHARES, 1e-9, 20_000).series, 0, -1)
+        offsets = np.where(self._is_log, np.log(paths / centre), (paths - centre) / self._units)
+        samples, marks, gains = np.arange(len(_SHARES)), [], []
+        for polar in np.log(offsets @ self._projection):
+            angles = np.fmax.accumulate(np.unwrap(polar.imag))
+            marks.append(np.interp([2 * np.pi, 4 * np.pi], angles, samples, right=np.nan))
+            first, second = np.diff(np.interp([0, *marks[-1]], samples, polar.real))
+            # A run that reaches a cycle in one turn shows by that turn which side it came from.
+            gains.append(first if abs(second) < 1e-2 * abs(first) > 1e-3 else second)
+        return paths, np.array(marks), np.array(gains)

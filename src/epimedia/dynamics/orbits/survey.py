@@ -1,0 +1,171 @@
+"""Where scattered starts end up, and the orbits that are met on the way. Neither is a proof."""
+
+from enum import Enum
+
+import numpy as np
+
+from epimedia.dynamics.orbits.collection import NEAR, Collection
+from epimedia.dynamics.orbits.guesses import CLOSE, GONE, followed, returns, seasonal_returns
+from epimedia.dynamics.orbits.lyapunov import Exponent, largest_exponent
+from epimedia.dynamics.orbits.scene import Scene
+from epimedia.engine.block import Outcome, Remark
+from epimedia.engine.solve import Array
+
+MOST_STATES = 40
+_RTOL, _STEPS, _SEASONAL_STEPS = 1e-7, 12_000, 120_000
+_STRETCHES, _SAMPLES = 4, 128  # of each run, and of each stretch; with seasons, one a season
+_MOST_ATTEMPTS = 5  # in a stretch, to find the orbit of a run
+_MOST_EXPONENTS = 2
+
+
+class Fate(Enum):
+    EQUILIBRIUM = "equilibrium"
+    ORBIT = "cycle"
+    CHAOS = "chaotic"
+    UNBOUNDED = "unbounded"
+    OUTSIDE = "outside"  # of the states' ranges, or where the rates are undefined
+    UNSETTLED = "unsettled"
+
+
+# With an index into the scene's equilibria, the orbits or the exponents, where one applies.
+Ending = tuple[Fate, int | None]
+
+
+class Survey:
+    """Of the model's own start, and `count` scattered ones."""
+
+    def __init__(self, scene: Scene, count: int, random: np.random.Generator) -> None:
+        self.scene, self.found = scene, Collection(scene)
+        self.exponents: list[Exponent] = []
+        starts = scene.on_level(
+            np.vstack([scene.field.start_point, scene.scattered(count, random)])
+        )
+        self.has_own_start = bool(np.isfinite(starts[0]).all())
+        self.starts = starts[np.isfinite(starts).all(axis=1)]
+        self._x = np.vstack([self.starts, self._scouts(random)])
+        self.endings: list[Ending] = [(Fate.UNSETTLED, None)] * len(self._x)
+        self._attempts = self._estimates = 0
+        self._follow()
+        del self.endings[len(self.starts) :]
+
+    def _scouts(self, random: np.random.Generator) -> Array:
+        """Starts beside repelling states, and without infection. They only look for orbits."""
+        scene, infected = self.scene, self.scene.propagator.family.is_infected
+        repelling = [point.state for point in scene.steady if point.stable is False][:8]
+        beside = [
+            x
+            + 1e-3
+            * random.uniform(size=len(x))
+            * np.where(~scene.is_signed & (x > 0), x, scene.sizes)
+            for x in repelling
+        ]
+        healthy = [np.where(infected, 0, x) for x in self.starts[:2] if infected.any()]
+        x = scene.on_level(np.reshape(beside + healthy, (-1, len(infected))))
+        return x[np.isfinite(x).all(axis=1)]
+
+    def _follow(self) -> None:
+        scene, x, waiting = self.scene, self._x, np.arange(len(self._x))
+        horizon = _SAMPLES * scene.season or scene.slow_time
+        shares, steps = (
+            np.arange(1, _SAMPLES + 1) / _SAMPLES,
+            _SEASONAL_STEPS if scene.season else _STEPS,
+        )
+        for stretch in range(1, _STRETCHES + 1):
+            run = scene.propagator.run(x[waiting], scene.parameters, horizon, shares, _RTOL, steps)
+            self._attempts = 0
+            for row, index in enumerate(waiting):
+                path = run.series[:, row].T
+                path = path[np.isfinite(path).all(axis=1)]
+                if len(path):
+                    # What has sunk below the solver's reach must still be able to come back.
+                    x[index] = np.where((path[-1] == 0) & (x[index] > 0), 1e-240, path[-1])
+                self.endings[index] = self._ending(path, run.outcome(row)[0], stretch == _STRETCHES)
+            is_open = [self.endings[index][0] is Fate.UNSETTLED for index in waiting]
+            if stretch == _STRETCHES and np.array(is_open)[run.remarked(Remark.RESURFACED)].any():
+                self.found.has_deep_troughs = True
+            waiting, cut_at = waiting[is_open], run.failed_at[is_open]
+            if not len(waiting) or (stretch > 1 and waiting[0] >= len(self.starts)):
+                return
+            if not scene.season:
+                # The next stretch is longer, unless the steps ran out in this one.
+                horizon *= float(cut_at[cut_at > 0].min(initial=4))
+
+    def _ending(self, path: Array, outcome: Outcome, is_last: bool) -> Ending:
+        scene, (low, high) = self.scene, self.scene.field.box
+        is_rising = is_last & (np.diff(abs(path), axis=0) > 0).all(axis=0)
+        is_far = (abs(path[-1:]) > np.where(is_rising, 1e3, 1e12) * scene.sizes).any()
+        if is_far or outcome in (Outcome.BLEW_UP, Outcome.OVERFLOWED):
+            return Fate.UNBOUNDED, None
+        is_outside = (np.maximum(low - path, path - high) > 1e-6 * scene.sizes).any()
+        if is_outside or outcome not in (Outcome.DONE, Outcome.TOO_MANY_STEPS):
+            return Fate.OUTSIDE, None
+        if len(path) < 4:
+            return Fate.UNSETTLED, None
+        if not scene.season and (index := self._equilibrium(path)) is not None:
+            return Fate.EQUILIBRIUM, index
+        index = self.found.attracting(path[-1])
+        if index is None and self._attempts < _MOST_ATTEMPTS:
+            index = self._new_orbit(path, is_last)
+        return (Fate.UNSETTLED, None) if index is None else (Fate.ORBIT, index)
+
+    def _equilibrium(self, path: Array) -> int | None:
+        scene, late = self.scene, path[-max(2, len(path) // 4) :]
+        infected = scene.propagator.family.is_infected
+        for index, point in enumerate(scene.steady):
+            sizes = np.where(point.state == 0, 1e-4 * scene.sizes, abs(point.state))
+            is_near = abs(late - point.state) < NEAR * np.where(
+                scene.is_signed, 0.1 * scene.sizes, sizes
+            )
+            if not point.in_continuum:
+                if point.stable is not False and is_near.all():
+                    return index
+            elif (np.ptp(late, axis=0) < 1e-6 * scene.sizes).all():
+                is_over = is_near[:, infected].all() and (late[-1] <= late[0])[infected].all()
+                if is_over or point.state[infected].any():
+                    return index
+        return None
+
+    def _new_orbit(self, path: Array, is_last: bool) -> int | None:
+        """The stable orbit that a run has reached, by Newton's method."""
+        found, kept = self.found, len(self.found.loops)
+        guesses = (
+            seasonal_returns(self.scene, path)
+            if self.scene.season
+            else returns(self.scene, path[-1])
+        )
+        if guesses and guesses[-1].gap > CLOSE:
+            # A spiral that is closing in, or chaos, comes back near but not to the same place.
+            guesses = (guesses if self.scene.season else guesses[:1]) if is_last else []
+        for guess in guesses:
+            found.add(guess)
+            if (index := found.attracting(path[-1])) is not None:
+                return index
+        self._attempts += bool(guesses) or not self.scene.season
+        # Chaos holds unstable orbits without number, and those that a run meets are arbitrary.
+        found.drop_unstable(kept)
+        return None
+
+    def test_for_chaos(self) -> None:
+        """Give the runs that have not settled a Lyapunov exponent."""
+        for run, (fate, _) in enumerate(self.endings):
+            if fate is Fate.UNSETTLED and (index := self._exponent(self._x[run])) is not None:
+                self.endings[run] = Fate.CHAOS if self.exponents[index].is_positive else fate, index
+
+    def _exponent(self, x: Array) -> int | None:
+        scene = self.scene
+        for index, known in enumerate(self.exponents):
+            low, high = known.path.min(axis=0), known.path.max(axis=0)
+            if (abs(x - (low + high) / 2) <= 0.8 * (high - low) + GONE * scene.sizes).all():
+                return index
+        if (count := self._estimates) == _MOST_EXPONENTS:
+            return None
+        self._estimates = count + 1
+        if not (turn := scene.season):
+            path, times = followed(scene, x)
+            crossings = np.diff(path > path.mean(axis=0), axis=0).sum(axis=0).max()
+            turn = 2 * times[-1] / crossings if crossings > 6 else 0
+        x = np.where(abs(x) < 1e-200, 0, x)
+        if turn and (exponent := largest_exponent(scene.propagator, scene.parameters, x, turn)):
+            self.exponents.append(exponent)
+            return len(self.exponents) - 1
+        return None

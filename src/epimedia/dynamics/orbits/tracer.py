@@ -1,0 +1,244 @@
+"""Branches of periodic orbits, with their folds, period doublings, torus and branch points."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from epimedia.dynamics.branches.normal_forms import Hopf
+from epimedia.dynamics.continuation.curve import Station, corrected, station_at
+from epimedia.dynamics.continuation.ends import End
+from epimedia.dynamics.continuation.line import Line
+from epimedia.dynamics.continuation.step import Step, Zero
+from epimedia.dynamics.continuation.walk import Walk
+from epimedia.dynamics.orbits import births
+from epimedia.dynamics.orbits.closing import shortened
+from epimedia.dynamics.orbits.limits import limit_reached, nears_infinite_period
+from epimedia.dynamics.orbits.loop import NEUTRAL, Loop
+from epimedia.dynamics.orbits.meshing import Adaptive, loop_through
+from epimedia.dynamics.orbits.orbit import Orbit, is_same_orbit, orbit_of
+from epimedia.dynamics.orbits.propagator import Propagator
+from epimedia.dynamics.orbits.shooting import Closure
+from epimedia.dynamics.progress import working_on
+from epimedia.engine.solve import Array
+
+MOST_BRANCHES = 30
+MOST_DOUBLINGS = 3  # in a row
+_MOST_STEPS = 600
+_SMALLEST = 0.01  # asymmetry, below which an orbit has all but merged with a simpler solution
+_MOST_UNRELIABLE = 6  # steps in a row
+
+
+@dataclass(eq=False)
+class Origin:
+    """A place from which a branch of orbits starts."""
+
+    type: str
+    value: float
+    orbit: Orbit  # of no size, at a Hopf point
+    doublings: int = 0
+    direction: str | None = None
+    is_across: bool = False
+    is_followed: bool = False
+
+    def as_end(self) -> Orbit:
+        """As a point of the branch that starts here."""
+        return self.orbit.twice() if self.type == "period-doubling" else self.orbit
+
+
+@dataclass(eq=False)
+class Track:
+    """A branch of orbits, from one end to the other."""
+
+    doublings: int
+    values: list[float] = field(default_factory=list)
+    orbits: list[Orbit] = field(default_factory=list)
+    steps: list[Step[Closure]] = field(default_factory=list)
+    ends: list[End] = field(default_factory=list)
+
+    def add(self, value: float, orbit: Orbit) -> None:
+        self.values.append(float(value))
+        self.orbits.append(orbit)
+
+
+class OrbitTracer:
+    def __init__(self, propagator: Propagator, line: Line) -> None:
+        self.propagator, self.line = propagator, line
+        self.tracks: list[Track] = []
+        self.origins: list[Origin] = []
+        self._waiting: deque[tuple[Station[Closure], Origin | None]] = deque()
+
+    def add_hopf(self, value: float, centre: Array, hopf: Hopf) -> None:
+        start = births.from_hopf(self.propagator, self.line, value, centre, hopf)
+        origin = Origin("hopf", value, Orbit.at_rest(self.propagator.family, centre, hopf.omega))
+        self._add(origin, [start] if start else [])
+
+    def add_orbit(self, loop: Loop) -> None:
+        """One that was found at fixed parameters."""
+        value = loop.parameters[self.line.axis]
+        on_line = loop_through(self.propagator, self.line, value, loop.states, loop.times.copy())
+        if start := station_at(Adaptive(on_line), on_line.u, np.eye(len(on_line.u))[-1]):
+            self._waiting.append((start, None))
+
+    def _add(self, origin: Origin, starts: list[Station[Closure]]) -> None:
+        self.origins.append(origin)
+        if origin.doublings <= MOST_DOUBLINGS:
+            self._waiting.extendleft((start, origin) for start in starts)
+
+    def drain(self) -> None:
+        while self._waiting and len(self.tracks) < MOST_BRANCHES:
+            start, origin = self._waiting.popleft()
+            orbit = orbit_of(start.local.loop)
+            if origin and origin.is_followed and origin.type != "branch-point":
+                continue
+            steps = (step for track in self.tracks for step in track.steps)
+            if self.line.holds(start.u[-1]) and not any(
+                self._holds(s, start, orbit) for s in steps
+            ):
+                self._trace(start, orbit, origin)
+            if origin:
+                origin.is_followed = True
+
+    def _holds(self, step: Step[Closure], station: Station[Closure], orbit: Orbit) -> bool:
+        """Whether a step passes through an orbit. Their nodes differ, so measures are compared."""
+        loops, value = (step.start.local.loop, step.end.local.loop), station.u[-1]
+        first, last = (loop.u[-1] for loop in loops)
+        if (
+            not min(first, last) <= value <= max(first, last)
+            or loops[0].mesh.chart.face.zero != station.local.loop.mesh.chart.face.zero
+            or abs(np.log(loops[0].period / orbit.period)) > 0.4
+        ):
+            return False
+        guess = step.point((value - first) / (last - first) if last != first else 0.0)
+        guess[-1], across = value, np.eye(len(guess))[-1]
+        there = corrected(step.start.curve, guess, step.end.tangent, across=across, rough=True)
+        return there is not None and is_same_orbit(orbit_of(there.local.loop), orbit)
+
+    def _trace(self, start: Station[Closure], orbit: Orbit, origin: Origin | None) -> None:
+        self.tracks.append(track := Track(origin.doublings if origin else 0))
+        if origin:
+            origin.is_followed = True
+            track.add(origin.value, origin.as_end())
+            track.ends.append(End[origin.type.upper().replace("-", "_")])
+        track.add(start.u[-1], orbit)
+        if not origin:
+            track.ends.append(self._walk(track, start.reversed()))
+            track.values.reverse()
+            track.orbits.reverse()
+        track.ends.append(End.CLOSED if End.CLOSED in track.ends else self._walk(track, start))
+
+    def _walk(self, track: Track, start: Station[Closure]) -> End:
+        first, since, unreliable = track.orbits[-1], len(track.orbits) - 1, 0
+        if end := limit_reached(start.local.loop, first):
+            return end
+        size = start.local.loop.asymmetry
+        walk = Walk(start, _MOST_STEPS, may_close=False, first=min(0.2, size))
+        for count, step in enumerate(walk):
+            before, loop = step.start.local.loop, step.end.local.loop
+            name = self.propagator.family.parameters[self.line.axis]
+            working_on(
+                f"following branch {len(self.tracks)} of cycles, at {name} = {loop.u[-1]:.4g}"
+            )
+            if (unreliable := 0 if loop.is_reliable else unreliable + 1) > _MOST_UNRELIABLE:
+                end = End.INACCURATE
+                break
+            track.steps.append(step)
+            for zero in self._crossings(step):
+                self._add_special(track, zero)
+            if (
+                count > 3
+                and step.end.tangent[-1] * start.tangent[-1] > 0
+                and self._holds(step, start, first)
+            ):
+                track.add(start.u[-1], first)
+                return End.CLOSED
+            if loop.asymmetry < min(_SMALLEST, 0.9 * size, before.asymmetry):
+                return self._merged(track, loop)
+            if unreliable:
+                continue
+            orbit = orbit_of(loop)
+            if (end := limit_reached(loop, orbit)) is End.BOUNDARY:
+                return end
+            track.add(loop.u[-1], orbit)
+            if self._vanishes(track.orbits[-2], orbit):
+                return self._joined(track, "branch-point") or End.BRANCH_POINT
+            if end or nears_infinite_period(
+                self.line, track.values[since:], track.orbits[since:], 1
+            ):
+                return end or End.INFINITE_PERIOD
+        end = end or walk.end
+        is_late = nears_infinite_period(self.line, track.values[since:], track.orbits[since:], 300)
+        return End.INFINITE_PERIOD if end.is_early and is_late else end
+
+    def _vanishes(self, before: Orbit, now: Orbit) -> bool:
+        old, new = (np.array([*orbit.max.values()]) for orbit in (before, now))
+        is_positive = np.array([*now.min.values()]) > 0
+        return bool((is_positive & (new < old) & (new < 1e-6 * self.propagator.typical)).any())
+
+    def _merged(self, track: Track, loop: Loop) -> End:
+        """The orbit has shrunk to a point, or become one of half its period."""
+        if loop.mesh.seasons is None and loop.mismatch_after(0.25) < 5 * loop.asymmetry:
+            return self._joined(track, "hopf") or End.HOPF
+        if not self._joined(track, "period-doubling") and (half := shortened(loop, 2)):
+            self.add_orbit(half)
+        return End.PERIOD_DOUBLING
+
+    def _joined(self, track: Track, type_: str) -> End | None:
+        """Carry a branch on to the known point that it is about to reach."""
+        value, period = track.values[-1], track.orbits[-1].period
+        near = [
+            origin
+            for origin in self.origins
+            if origin.type == type_
+            and abs(origin.value - value) < self.line.scale(np.array(value))[0]
+            and abs(np.log(origin.as_end().period / period)) < 0.05
+        ]
+        if not near:
+            return None
+        origin = min(near, key=lambda origin: abs(origin.value - value))
+        origin.is_followed = True
+        track.add(origin.value, origin.as_end())
+        return End[type_.upper().replace("-", "_")]
+
+    def _crossings(self, step: Step[Closure]) -> Iterator[Zero[Closure]]:
+        before, after = step.start.local.loop.growth, step.end.local.loop.growth
+        is_clear = np.maximum(abs(before), abs(after)) > 10 * NEUTRAL
+        yield from step.zeros(lambda closure: closure.loop.growth * is_clear)
+
+    def _add_special(self, track: Track, zero: Zero[Closure]) -> None:
+        loop, value = zero.station.local.loop, float(zero.station.u[-1])
+        within, across = loop.spectra
+        multiplier, is_across = np.append(within, across)[zero.index], zero.index >= len(within)
+        if (
+            not self.line.holds(value)
+            or multiplier.imag < -1e-5
+            or (is_across and abs(multiplier - 1) > 1e-3)
+        ):
+            return
+        orbit = orbit_of(loop, precise=True).critical()
+        track.add(value, orbit)
+        origin = Origin("torus", value, orbit, doublings=track.doublings)
+        starts: list[Station[Closure]] = []
+        if is_across:
+            origin.type, origin.is_across = "branch-point", True
+            starts, origin.direction = births.invasion(loop, zero.around)
+        elif multiplier.imag > 1e-5:
+            pass
+        elif multiplier.real < 0:
+            origin.type, origin.doublings = "period-doubling", track.doublings + 1
+            starts = (
+                [start for start in [births.from_doubling(loop)] if start]
+                if origin.doublings <= MOST_DOUBLINGS
+                else []
+            )
+        elif zero.turns:
+            origin.type = "cycle-fold"
+        else:
+            origin.type, starts = "branch-point", list(births.from_crossing(loop))
+        if not any(self._is_same(origin, known) for known in self.origins):
+            self._add(origin, starts)
+
+    def _is_same(self, one: Origin, other: Origin) -> bool:
+        is_near = abs(one.value - other.value) < 1e-4 * self.line.scale(np.array(one.value))[0]
+        return one.type == other.type and is_near and is_same_orbit(one.orbit, other.orbit)

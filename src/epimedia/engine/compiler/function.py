@@ -1,0 +1,51 @@
+"""Expressions as machine code that Python calls directly, at one point or at many."""
+
+import ctypes
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from llvmlite import ir
+from numpy.typing import NDArray
+from sympy import Expr, Symbol
+
+from epimedia.engine.block import LANES, aligned_rows
+from epimedia.engine.compiler.emit import emit_function
+from epimedia.engine.compiler.machine import Library, assemble
+from epimedia.engine.compiler.rewrites import without_cancellation
+
+_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)
+
+
+class Compiled:
+    """Maps the last axis from `inputs` to `outputs`. Time is the input TIME, like any other.
+
+    An instance owns its work space, so it serves one thread.
+    """
+
+    def __init__(self, inputs: Sequence[Symbol], outputs: Sequence[Expr]) -> None:
+        self._library = _library(tuple(inputs), tuple(outputs))
+        self._function = _SIGNATURE(self._library.address("function"))
+        given, results = aligned_rows(len(inputs), len(outputs))
+        self._given, self._results = given[: len(inputs)].T, results[: len(outputs)].T
+        self._addresses = (None, given.ctypes.data, None, results.ctypes.data)
+
+    def __call__(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        if points.ndim == 1:
+            self._given[:] = points
+            self._function(*self._addresses)
+            return self._results[0].copy()
+        results = np.empty((len(points), self._results.shape[1]))
+        for first in range(0, len(points), LANES):
+            some = points[first : first + LANES]
+            self._given[: len(some)] = some
+            self._function(*self._addresses)
+            results[first : first + LANES] = self._results[: len(some)]
+        return results
+
+
+@lru_cache(maxsize=256)
+def _library(inputs: tuple[Symbol, ...], outputs: tuple[Expr, ...]) -> Library:
+    module = ir.Module()
+    emit_function(module, "function", inputs, (), without_cancellation(list(outputs)), fast=True)
+    return Library(assemble(str(module), effort=0))

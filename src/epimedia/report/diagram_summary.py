@@ -1,0 +1,153 @@
+"""A bifurcation diagram as a summary that is read at a glance."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from itertools import groupby
+
+from epimedia.dynamics.diagram import Branch, SpecialPoint
+from epimedia.report.parts import assignments, joined, notes, title
+from epimedia.report.text import duration, listing, number, paragraph
+from epimedia.studies.bifurcations import Bifurcations
+
+NAMES = {
+    "branch-point": "branch point",
+    "hopf": "Hopf",
+    "cycle-fold": "fold of cycles",
+    "period-doubling": "period doubling",
+    "bogdanov-takens": "Bogdanov-Takens",
+    "bautin": "Bautin",
+    "zero-hopf": "zero-Hopf",
+}
+_STABILITY = {True: "stable", False: "unstable", None: "undecided"}
+_MOST = 40
+
+
+def diagram_summary(found: Bifurcations, emphasis: Callable[[str], str] = str) -> str:
+    ranges = " and ".join(
+        f"{name} from {number(low, 8)} to {number(high, 8)}"
+        for name, (low, high) in found.vary.items()
+    )
+    heading = [*title(found.model), *paragraph(ranges)]
+    parts = (
+        heading,
+        _points(found),
+        _branches(found),
+        _regions(found),
+        notes([*found.notes, _reach(found)]),
+    )
+    return joined(parts, emphasis)
+
+
+def _points(found: Bifurcations) -> Iterator[str]:
+    yield f"Special points: {len(found.points) or 'none found'}"
+    for point in found.points[:_MOST]:
+        label = f"{NAMES.get(point.type, point.type):17}"
+        yield from paragraph(assignments(point.parameters, 9), label=label)
+        yield from paragraph(_details(point, found.model.time_unit), 19)
+        if point.max is None:
+            yield from paragraph(assignments(point.state), 19)
+    if len(found.points) > _MOST:
+        yield f"  and {len(found.points) - _MOST} more; see --json"
+
+
+def _details(point: SpecialPoint, unit: str) -> str:
+    details = [
+        "R0 = 1" if point.r0_is_one else None,
+        point.direction,
+        point.criticality,
+        "a corner, at a switch" if point.at_switch else None,
+        point.omega and f"omega = {number(point.omega, 7)}",
+        None if point.l1 is None else f"l1 = {number(point.l1)}",
+        point.period and f"period {duration(point.period, unit, 7)}",
+    ]
+    return ", ".join(map(str, filter(None, details)))
+
+
+def _branches(found: Bifurcations) -> Iterator[str]:
+    what = "Branches" if len(found.vary) == 1 else "Curves"
+    yield f"{what}: {len(found.branches) or 'none found'}"
+    for count, branch in enumerate(found.branches[:_MOST], 1):
+        yield f"  {count:<3}{_heading(branch, found.model.time_unit)}"
+        if branch.stable is not None:
+            yield from paragraph(listing(_stretches(branch), 12), 5)
+        else:
+            first, last = (assignments(end.parameters) for end in branch.ends)
+            yield from paragraph(f"from {first} to {last}", 5)
+        for end in branch.ends:
+            if end.reason != "range":
+                yield from paragraph(f"at {assignments(end.parameters)} it {end.text}", 5)
+            if end.reason == "closed":
+                break
+    if len(found.branches) > _MOST:
+        yield f"  and {len(found.branches) - _MOST} more; see --json"
+
+
+def _heading(branch: Branch, unit: str) -> str:
+    kind = "" if branch.kind == "other" else f"{branch.kind} "
+    if branch.type == "equilibrium":
+        return f"{kind}equilibria" + ", with every state 0" * (
+            not any(x.any() for x in branch.state.values())
+        )
+    if branch.period is None:
+        return (
+            "R0 = 1" if branch.r0_is_one else f"{kind}{NAMES.get(branch.type, branch.type)} curve"
+        )
+    low, high = (number(x, 4) for x in (branch.period.min(), branch.period.max()))
+    span = f"{low} to " * (low != high) + duration(branch.period.max(), unit)
+    return f"{kind}cycles of period {span}"
+
+
+def _stretches(branch: Branch) -> list[str]:
+    """A special point ends one stretch and starts the next."""
+    (values,), stable = branch.parameters.values(), branch.stable or ()
+    runs = [
+        (verdict, [*places]) for verdict, places in groupby(range(len(stable)), stable.__getitem__)
+    ]
+    stretches: list[tuple[bool | None, int, int]] = []
+    for verdict, places in runs:
+        if verdict is None and len(places) < 3 and len(runs) > 1:
+            continue
+        first = places[0] - (places[0] > 0 and stable[places[0] - 1] is None)
+        last = places[-1] + (places[-1] + 1 < len(stable) and stable[places[-1] + 1] is None)
+        stretches.append((verdict, first, last))
+    return [
+        f"{_STABILITY[verdict]} from {_way(values[first : last + 1].tolist())}"
+        for verdict, first, last in stretches
+    ]
+
+
+def _way(values: list[float]) -> str:
+    """The ends of a stretch, and where it turns back."""
+    turns = [
+        b for a, b, c in zip(values, values[1:], values[2:], strict=False) if (b - a) * (c - b) < 0
+    ]
+    shown = (number(x, 6) for x in (values[0], *turns[:4], values[-1]))
+    return " to ".join(text for text, _ in groupby(shown))
+
+
+def _regions(found: Bifurcations) -> Iterator[str]:
+    if found.regions:
+        yield "Regions, named from samples"
+    for region in sorted(found.regions, key=lambda region: -region.share):
+        share = f"{region.share:.0%}" if region.share >= 0.01 else "under 1%"
+        border = ", with a rough border" * region.approximate
+        yield f"  {region.name:21}  {share} of the map{border}"
+        counts = Counter(region.attractors).items()
+        what = (
+            " and ".join(x + f" ({n} of them)" * (n > 1) for x, n in counts) or "no attractor found"
+        )
+        yield from paragraph(f"at {assignments(region.parameters, 4)}: {what}", 25)
+
+
+def _reach(found: Bifurcations) -> str:
+    if len(found.vary) == 2:
+        return "Curves are sought on lines across the plane, so a small closed one can be missed."
+    count = len(found.equilibria_proved_complete_at)
+    equilibria = (
+        f"The equilibria are proved to be all at {count} values of {next(iter(found.vary))}, and "
+        "searched for between them."
+        if count
+        else "The branches come from a search, so there may be others."
+    )
+    cycles = " Cycles that no special point or run leads to can be missed."
+    return equilibria + (cycles if found.cycles_searched else " Cycles are not sought.")

@@ -1,0 +1,81 @@
+"""The map over two parameters."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+
+from epimedia.report.diagram_summary import NAMES
+from epimedia.report.figures import style
+from epimedia.report.figures.diagram import mark
+from epimedia.studies.axis import axis_for
+from epimedia.studies.bifurcations import Bifurcations
+from epimedia.studies.regions import PIXELS, Map, depth_within
+
+_CURVES: Any = {
+    "branch-point": {"color": "black", "linestyle": "solid"},
+    "fold": {"color": style.BLUE, "linestyle": style.DASHED},
+    "hopf": {"color": style.VERMILION, "linestyle": (0, (6, 1.4, 1.2, 1.4))},
+}
+_FILLS = {
+    "dies out": "#EFEFEF",
+    "endemic": "#D3E8F5",
+    "steady": "#D3E8F5",
+    "oscillates": "#FBE0C3",
+    "bistable": "#CDEBDD",
+    "outbreak, then dies out": "#FAF5C4",
+    "grows without bound": "#F0D7E5",
+}
+
+
+def map_figure(found: Bifurcations) -> Figure:
+    (first, _), (second, _) = found.vary.items()
+    with mpl.rc_context(style.STYLE):
+        figure = style.titled(found.model, (7, 5.6))
+        axes = figure.add_subplot()
+        axes.grid(visible=found._map is None)
+        keys = {}
+        for curve in found.branches:
+            (line,) = axes.plot(*curve.parameters.values(), linewidth=1.6, **_CURVES[curve.type])
+            keys["R0 = 1" if curve.r0_is_one else NAMES.get(curve.type, curve.type)] = line
+        labels = [mark(axes, point, *point.parameters.values()) for point in found.points]
+        unnamed = _fill(axes, found._map) if found._map else {}
+        for which, name in (("x", first), ("y", second)):
+            axis = axis_for(*found.vary[name], [curve.parameters[name] for curve in found.branches])
+            style.lay_out(axes, which, axis, style.described(found.model, name, 60))
+        if keys := keys | unnamed:
+            figure.legend(keys.values(), keys, loc="outside lower center", ncols=min(4, len(keys)))
+        style.place_labels(axes, labels)
+    return figure
+
+
+def _fill(axes: Axes, found: Map) -> dict[str, Any]:
+    """Returns the legend's entries, for regions too thin to hold their names."""
+    colours = [_FILLS.get(region.name, "white") for region in found.regions]
+    across, up = (axis.value(np.linspace(0, 1, PIXELS + 1)) for axis in found.axes)
+    palette, last = ListedColormap(colours), len(colours) - 0.5
+    axes.pcolormesh(across, up, found.index.T, cmap=palette, vmin=-0.5, vmax=last, rasterized=True)
+    keys = {}
+    for k, region in enumerate(found.regions):
+        # The name needs more room across than up.
+        width = max(1, round(len(region.name) / 3))
+        depth = depth_within((found.index == k)[::width])
+        i, j = np.mean(np.nonzero(depth >= 0.97 * depth.max()), axis=1).astype(int)
+        if depth[i, j] < 0.9 * depth.max():
+            i, j = np.unravel_index(depth.argmax(), depth.shape)
+        if depth[i, j] >= 8:
+            x, y = (
+                axis.value((n + 0.5) / PIXELS)
+                for axis, n in zip(found.axes, (i * width, j), strict=True)
+            )
+            axes.text(x, y, region.name, ha="center", va="center", fontsize=10, color="#333333")
+        else:
+            keys[region.name] = mpl.patches.Patch(
+                facecolor=colours[k], edgecolor=style.GREY, linewidth=0.4
+            )
+    if any(region.approximate for region in found.regions):
+        axes.set_title("Borders without a line are placed between samples.", color=style.GREY)
+    return keys

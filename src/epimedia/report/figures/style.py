@@ -1,0 +1,144 @@
+"""What all figures share: colours, titles, ticks, labels and saving."""
+
+import io
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+
+from epimedia.errors import printable
+from epimedia.formats.files import replacing
+from epimedia.model.model import Model, document_of
+from epimedia.report.text import number
+from epimedia.studies.axis import Axis
+
+# Okabe and Ito's colours. Lines also differ in their dashes, for print.
+BLUE, VERMILION, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#666666"
+DASHED = (0, (4, 1.6))
+STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#EBEBEB",
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "text.usetex": False,
+}
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Shows in a notebook without pyplot."""
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=110)
+        return image.getvalue()
+
+
+def titled(model: Model, size: tuple[float, float], remark: str = "") -> Figure:
+    figure = _Figure(figsize=size, layout="constrained")
+    title = textwrap.fill(
+        textwrap.shorten(printable(model.name), 160, placeholder="...") + remark, 75
+    )
+    figure.suptitle(title, x=0.01, ha="left", fontsize=11, weight="bold", parse_math=False)
+    return figure
+
+
+def save(figure: Figure, path: Path) -> None:
+    with mpl.rc_context(STYLE), replacing(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=200)
+
+
+def described(model: Model, name: str, width: int = 70) -> str:
+    """A state or parameter with its `doc`."""
+    document = document_of(model)
+    entry = document.states.get(name) or document.parameters.get(name)
+    text = f"{name}: {printable(entry.doc)}" if entry and entry.doc else name
+    short = textwrap.shorten(text, width, placeholder="...")
+    return short if short != "..." else name[:30]
+
+
+def tick(value: float, position: int) -> str:
+    return number(value, 9) if 1e-4 <= abs(value) < 1e9 else number(value, 4)
+
+
+def lay_out(axes: Axes, which: str, axis: Axis, label: str) -> None:
+    """Along "x" or "y"."""
+    ruler = getattr(axes, f"{which}axis")
+    ruler.set_label_text(label, parse_math=False)
+    if axis.knee == np.inf:
+        ruler.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+    else:
+        options = {"linear_width": axis.knee} if axis.knee else {}
+        getattr(axes, f"set_{which}scale")("asinh" if axis.knee else "log", **options)
+        powers = 10.0 ** np.arange(
+            np.floor(np.log10(axis.knee or axis.low)), np.log10(axis.high) + 1e-9
+        )
+        ticks = (
+            np.outer(powers, [1, 2, 5]).ravel()
+            if len(powers) < 4
+            else powers[:: len(powers) // 9 + 1]
+        )
+        ruler.set_ticks([x for x in (0, *ticks) if axis.low <= x <= axis.high * (1 + 1e-9)])
+        ruler.set_minor_locator(NullLocator())
+    ruler.set_major_formatter(FuncFormatter(lambda value, _: _tick_on(axis, value)))
+    getattr(axes, f"set_{which}lim")(axis.low, axis.high)
+
+
+def _tick_on(axis: Axis, value: float) -> str:
+    if axis.knee and abs(value) < 1e-12 * (axis.high - axis.low):
+        return "0"
+    if max(abs(axis.low), abs(axis.high)) < 5e-3:
+        return np.format_float_scientific(value, precision=8, trim="-", exp_digits=1)
+    return number(value, 9)
+
+
+def place_labels(axes: Axes, labels: Sequence[tuple[str, float, float]]) -> None:
+    """Each beside its point, where it covers least. One with no room at all is left out."""
+    figure: Any = axes.figure
+    figure.draw_without_rendering()
+    inked = [np.zeros((0, 2))]
+    for line in axes.lines:
+        points = axes.transData.transform(line.get_xydata())
+        shares = np.linspace(0, 1, 12)[:, None, None]
+        is_drawn = line.get_linestyle() != "None"
+        inked += [points, *(points[:-1] + shares * np.diff(points, axis=0) if is_drawn else ())]
+    ink, taken = np.vstack(inked), [text.get_window_extent() for text in axes.texts]
+    frame = axes.get_window_extent()
+    for text, x, y in labels:
+        label = axes.annotate(
+            text, (x, y), (0, 0), textcoords="offset points", fontsize=8, zorder=6
+        )
+        label.set_in_layout(False)
+        costs = {}
+        for rank, (right, up) in enumerate(
+            [(1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1.5), (0, -1.5), (1.5, 0), (-1.5, 0)]
+        ):
+            options = {
+                "position": (4 * right, 4 * up),
+                "ha": ("center", "left", "right")[int(np.sign(right))],
+                "va": ("center", "bottom", "top")[int(np.sign(up))],
+            }
+            label.set(**options)
+            box = label.get_window_extent().padded(1)
+            if (
+                frame.contains(*box.min)
+                and frame.contains(*box.max)
+                and not box.count_overlaps(taken)
+            ):
+                costs[box.count_contains(ink), rank] = options, box
+        if costs:
+            options, box = costs[min(costs)]
+            label.set(**options)
+            taken.append(box)
+        else:
+            label.remove()

@@ -1,0 +1,105 @@
+"""The parts of an analysis that tell of orbits and of global behaviour."""
+
+from collections.abc import Iterator
+
+from epimedia.dynamics.conditions import Condition
+from epimedia.dynamics.orbits.orbit import Orbit
+from epimedia.report.parts import assignments, conjugates, sentence
+from epimedia.report.text import duration, listing, number, paragraph
+from epimedia.studies.findings import Findings
+from epimedia.studies.long_run import Destination
+
+_STABILITY = {True: "stable", False: "unstable", None: "stability undecided"}
+_MOST_ORBITS = 8
+_PLAIN = {
+    "unbounded": "grow without bound",
+    "outside": "leave the states' ranges, or meet an undefined rate",
+    "unsettled": "have not settled by the end of a long run",
+    "chaotic": "move chaotically",
+}
+
+
+def orbits(findings: Findings) -> Iterator[str]:
+    if not findings.orbits_searched:
+        yield "Periodic orbits are not sought"
+        yield from paragraph(sentence(findings.global_behaviour.reason))
+        return
+    found = findings.orbits
+    yield f"Periodic orbits: {len(found) or 'none'} found; a search can miss some"
+    for orbit in found[:_MOST_ORBITS]:
+        yield from _orbit(orbit, findings.model.time_unit)
+    if len(found) > _MOST_ORBITS:
+        yield f"  and {len(found) - _MOST_ORBITS} more; see --json"
+
+
+def _orbit(orbit: Orbit, unit: str) -> Iterator[str]:
+    seasons = f", a subharmonic of {orbit.seasons} seasons" * ((orbit.seasons or 0) > 1)
+    period = duration(orbit.period, unit, 6)
+    yield f"  {orbit.kind:16}{_STABILITY[orbit.stable]}, period {period}{seasons}"
+    spans = [
+        f"{name} from {number(low)} to {number(orbit.max[name])}"
+        for name, low in orbit.min.items()
+        if orbit.max[name] or low
+    ]
+    yield from paragraph(listing(spans, 8), 18)
+    yield from paragraph(conjugates(orbit.multipliers), 18, "multipliers ")
+
+
+def proofs(findings: Findings) -> Iterator[str]:
+    if not (conditions := findings.global_behaviour.conditions):
+        return
+    holding = sum(condition.holds is True for condition in conditions)
+    yield f"Theorems in the model file: the hypotheses of {holding} of {len(conditions)} hold"
+    for condition in sorted(conditions, key=lambda condition: not condition.holds):
+        yield from _condition(condition)
+
+
+def _condition(condition: Condition) -> Iterator[str]:
+    claim = condition.then + (f" ({condition.source})" if condition.source else "")
+    if condition.holds:
+        yield from paragraph(claim, label=f"{'proved':16}")
+    else:
+        why = condition.reason or f"needs {' and '.join(condition.failing)}"
+        yield from paragraph(f"{claim}: {why}", label=f"{'not covered':16}")
+
+
+def evidence(findings: Findings) -> Iterator[str]:
+    behaviour, unit = findings.global_behaviour, findings.model.time_unit
+    if not behaviour.destinations:
+        return
+    starts = sum(destination.count for destination in behaviour.destinations)
+    yield f"Evidence from {starts} scattered starts, which is not proof"
+    for destination in behaviour.destinations:
+        own = "; so do the initial values" * (
+            destination.from_initial_values and len(behaviour.destinations) > 1
+        )
+        yield from paragraph(
+            _destination(destination, findings) + own, label=f"{destination.count:<4}"
+        )
+    test = behaviour.li_muldowney
+    if test.value is None:
+        return
+    estimate = f"Li-Muldowney estimate {number(test.value, 3)} per {unit or 'unit of time'}"
+    if not test.negative:
+        verdict = "inconclusive, since it is not clearly negative"
+    elif findings.orbits or test.settled < test.runs:
+        verdict = "areas shrink along the runs tried, as they can along a stable cycle too"
+    else:
+        verdict = f"areas shrink along all {test.runs} runs tried, which fits there being no cycle"
+    yield from paragraph(f"{estimate}: {verdict}.")
+
+
+def _destination(to: Destination, findings: Findings) -> str:
+    unit, kind = findings.model.time_unit, "" if to.kind in (None, "other") else f"{to.kind} "
+    if to.type == "equilibrium":
+        if to.state is None:
+            return f"come to rest on the {kind}continuum"
+        alike = sum(e.kind == to.kind for e in findings.equilibria) != 1 or not kind
+        return f"come to rest at the {kind}equilibrium" + f" {assignments(to.state, 4)}" * alike
+    text = (
+        _PLAIN.get(to.type) or f"reach the {kind}{to.type} of period {duration(to.period, unit, 6)}"
+    )
+    if to.lyapunov_exponent is None or (to.type == "cycle" and not to.seasons):
+        return text
+    error = f" ± {number(to.lyapunov_error, 1)}" if to.lyapunov_error else ""
+    return f"{text}; largest Lyapunov exponent {number(to.lyapunov_exponent, 3)}{error}"

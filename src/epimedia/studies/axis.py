@@ -1,0 +1,45 @@
+"""How a parameter's range is laid out, so that what happens near its low end can be seen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from epimedia.engine.solve import Array
+
+_CROWDED = 0.06  # of the range
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Linear below `knee`, and logarithmic above it. A knee of 0 is logarithmic throughout."""
+
+    low: float
+    high: float
+    knee: float = np.inf
+
+    def forward(self, values: Any) -> Any:
+        if self.knee == np.inf:
+            return values
+        return np.arcsinh(values / self.knee) if self.knee else np.log(np.maximum(values, 1e-300))
+
+    def share(self, values: Any) -> Any:
+        low, high = self.forward(np.array([self.low, self.high]))
+        return (self.forward(values) - low) / (high - low)
+
+    def value(self, shares: Any) -> Any:
+        low, high = self.forward(np.array([self.low, self.high]))
+        x = low + shares * (high - low)
+        return x if self.knee == np.inf else self.knee * np.sinh(x) if self.knee else np.exp(x)
+
+
+def axis_for(low: float, high: float, features: Sequence[Array]) -> Axis:
+    """Each feature is the values that one curve or point takes."""
+    reaches = [float(feature.max()) for feature in features if len(feature)]
+    crowded = [x for x in reaches if low < x < low + _CROWDED * (high - low)]
+    if not crowded or not 0 <= low < _CROWDED * high:
+        return Axis(low, high)
+    return Axis(
+        low, high, 0.0 if low else 10 ** np.floor(np.log10(max(min(crowded) / 2, 1e-6 * high)))
+    )

@@ -1,0 +1,99 @@
+"""Everything that `bifurcate` finds out about a model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self, TypeVar
+
+import numpy as np
+
+from epimedia.dynamics.diagram import Branch, Diagram, SpecialPoint
+from epimedia.dynamics.family import Family, family_of
+from epimedia.dynamics.reproduction.infections import Infections
+from epimedia.errors import InputError
+from epimedia.model.model import Model
+from epimedia.studies.one_parameter import one_parameter
+from epimedia.studies.regions import Map, Region
+from epimedia.studies.two_parameters import two_parameters
+
+Part = TypeVar("Part", Branch, SpecialPoint)
+
+_ORDER = ("equilibrium", "cycle", "branch-point", "fold", "hopf")
+_KINDS = ("disease-free", "endemic", "sliding", "other")
+
+
+@dataclass(frozen=True, eq=False)
+class Bifurcations:
+    model: Model
+    vary: Mapping[str, tuple[float, float]]
+    branches: tuple[Branch, ...]
+    points: tuple[SpecialPoint, ...]
+    regions: tuple[Region, ...]
+    equilibria_proved_complete_at: tuple[float, ...]  # values of the one parameter
+    cycles_searched: bool
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _map: Map | None = field(repr=False)
+
+    @classmethod
+    def _of(
+        cls, model: Model, vary: Mapping[str, tuple[float, float]], cycles: bool, seed: int
+    ) -> Self:
+        family, box = family_of(model, Infections(model), vary), np.array([*vary.values()]).T
+        if not family.names:
+            raise InputError("every state of this model only accumulates, so nothing can settle")
+        if family.period is not None and not cycles and len(vary) == 1:
+            raise InputError("a seasonal model has only cycles to follow; do not leave them out")
+        found, proved = None, list[float]()
+        with np.errstate(all="ignore"):
+            if len(vary) == 1:
+                diagram, proved = one_parameter(family, box, cycles, np.random.default_rng(seed))
+            else:
+                diagram, found = two_parameters(family, box, cycles, seed)
+        _name_the_empty_population(diagram)
+        branches = sorted(
+            diagram.branches, key=lambda b: (_ORDER.index(b.type), _KINDS.index(b.kind))
+        )
+        return cls(
+            model,
+            vary,
+            tuple(branches),
+            tuple(sorted(diagram.points, key=lambda point: tuple(point.parameters.values()))),
+            found.regions if found else (),
+            tuple(proved),
+            cycles,
+            (*family.notes, *diagram.notes),
+            (*_without_effect(family), *_early_ends(branches), *diagram.warnings),
+            found,
+        )
+
+
+def _name_the_empty_population(diagram: Diagram) -> None:
+    """Beside a true disease-free state, one with no population is only a formal solution."""
+
+    def is_empty(part: Branch | SpecialPoint) -> bool:
+        return not np.any([*part.state.values()])
+
+    def renamed(part: Part) -> Part:
+        return replace(part, kind="other") if is_empty(part) else part
+
+    if any(branch.kind == "disease-free" and not is_empty(branch) for branch in diagram.branches):
+        diagram.branches = list(map(renamed, diagram.branches))
+        diagram.points = list(map(renamed, diagram.points))
+
+
+def _without_effect(family: Family) -> list[str]:
+    field = family.with_jumps
+    parts = [*field.rates, *(field.start[x] for x in field.states)]
+    used = set().union(*(part.free_symbols for part in parts))
+    return [f"'{p}' has no effect in the long run" for p in family.parameters if p not in used]
+
+
+def _early_ends(branches: list[Branch]) -> list[str]:
+    return [
+        f"branch {number} {end.text} at "
+        f"{', '.join(f'{name} = {x:.7g}' for name, x in end.parameters.items())}, "
+        "and is given as far as that"
+        for number, branch in enumerate(branches, 1)
+        for end in branch.ends
+        if end.early
+    ]
