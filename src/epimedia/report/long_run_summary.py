@@ -95,7 +95,7 @@ def _destination(to: Destination, findings: Findings) -> str:
         if to.state is None:
             return f"come to rest on the {kind}continuum"
         alike = sum(e.kind == to.kind for e in findings.equilibria) != 1 or not kind
-        return f"come to rest at the {kind}equilibrium" + f" {assignments(to.state, 4)}" * alike
+        return f"approach the {kind}equilibrium" + f" {assignments(to.state, 4)}" * alike
     text = (
         _PLAIN.get(to.type) or f"reach the {kind}{to.type} of period {duration(to.period, unit, 6)}"
     )

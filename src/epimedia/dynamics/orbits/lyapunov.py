@@ -25,7 +25,10 @@ class Exponent:
 def largest_exponent(
     propagator: Propagator, parameters: Array, x: Array, turn: float
 ) -> Exponent | None:
-    """From the state `x` at time 0. `turn` is about the time of one oscillation."""
+    """From the state `x` at time 0. `turn` is about the time of one oscillation.
+
+    None if the motion is dying down, or the estimate is neither clearly positive nor near 0.
+    """
     count, length = _TURNS * _PARTS, turn / _PARTS
     # The offset keeps the ends of segments away from events, which come at round times.
     times = length * (np.arange(count) + 0.0917)
@@ -35,13 +38,17 @@ def largest_exponent(
     if count < 30 * _BLOCKS:
         return None
     path, times = path[:count], times[:count]
+    early, late = (np.ptp(half, axis=0) for half in np.split(path, 2))
+    if not ((late > 0.7 * early) & (late > 1e-3 * abs(path).max(axis=0))).any():
+        return None
     if is_too_deep(propagator, propagator.box(parameters)[0], path.min(axis=0), path.max(axis=0)):
         return None
     chart = Chart(propagator, path, parameters, times)
     units = chart.units(abs(path).max(axis=0))
     moves = _NUDGE * np.vstack([np.zeros(len(units)), np.diag(units)])
     nudged = chart.states(chart.coordinates(path) + moves[:, None, :], parameters)
-    ends = chart.coordinates(propagator.ends(nudged, parameters, times, np.array(length)))
+    ends = propagator.ends(nudged, parameters, times, np.array(length), 10 * _MOST_STEPS // count)
+    ends = chart.coordinates(ends)
     blocks = np.moveaxis((ends[1:] - ends[0]) / (_NUDGE * units), 0, -1)
     if not np.isfinite(blocks).all():
         return None
@@ -55,4 +62,5 @@ def largest_exponent(
     rates = np.log(gains).reshape(_BLOCKS, -1).mean(axis=1)[1:] / length
     value, error = float(rates.mean()), float(rates.std(ddof=1) / np.sqrt(len(rates)))
     is_positive = value > 4 * error and value * length * count > 20 and rates[-2:].min() > 0
-    return Exponent(value, error, bool(is_positive), path[count // 4 :])
+    is_known = is_positive or (abs(value) + error) * turn < 0.02
+    return Exponent(value, error, bool(is_positive), path[count // 4 :]) if is_known else None

@@ -70,8 +70,20 @@ class Propagator:
         field = self.family.field
         return Compiled((*field.states, *self.family.parameters, TIME), field.rates)
 
-    def ends(self, x: Array, parameters: Array, start: Array, length: Array) -> Array:
-        return self.samples(x, parameters, start, length, _END)[..., 0, :]
+    def ends(
+        self,
+        x: Array,
+        parameters: Array,
+        start: Array,
+        length: Array,
+        most_steps: int = _MOST_STEPS,
+    ) -> Array:
+        rows, shape = _rows(x, parameters, start, length)
+        return (
+            self.solved(rows, _END, most_steps=most_steps)
+            .series[..., 0]
+            .T.reshape(*shape, x.shape[-1])
+        )
 
     def samples(
         self, x: Array, parameters: Array, start: Array, length: Array, shares: Array

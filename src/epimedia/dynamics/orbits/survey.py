@@ -106,7 +106,23 @@ class Survey:
         index = self.found.attracting(path[-1])
         if index is None and self._attempts < _MOST_ATTEMPTS:
             index = self._new_orbit(path, is_last)
-        return (Fate.UNSETTLED, None) if index is None else (Fate.ORBIT, index)
+        if index is not None:
+            return Fate.ORBIT, index
+        index = self._approached(path) if is_last and not scene.season else None
+        return Fate.UNSETTLED if index is None else Fate.EQUILIBRIUM, index
+
+    def _approached(self, path: Array) -> int | None:
+        """An equilibrium that a run is near to, and is slowly closing in on."""
+        for index, point in enumerate(self.scene.steady):
+            sizes = np.where(
+                self.scene.is_signed | (point.state == 0), self.scene.sizes, point.state
+            )
+            early, late = (
+                abs(x / sizes - point.state / sizes).max() for x in np.array_split(path, 2)
+            )
+            if point.stable is not False and late < min(0.95 * early, 30 * NEAR):
+                return index
+        return None
 
     def _equilibrium(self, path: Array) -> int | None:
         scene, late = self.scene, path[-max(2, len(path) // 4) :]
