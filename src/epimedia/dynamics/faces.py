@@ -12,7 +12,7 @@ from epimedia.dynamics.field import VectorField
 from epimedia.dynamics.numbers import Numbers
 from epimedia.dynamics.structure import Total, conserved_totals, weight_matrix
 from epimedia.engine.solve import Array
-from epimedia.model.algebra import Undefined, rewrite
+from epimedia.model.algebra import Undefined, rewrite, substitute
 from epimedia.model.functions import Power
 
 
@@ -67,14 +67,16 @@ def face_of(family: Family, field: VectorField, zero: Sequence[Symbol], sizes: A
         if absent:
             rest = field.restricted([state for state in field.states if state not in absent])
             rates = tuple(rates_on_face(rest.rates, absent))
-            found += conserved_totals(replace(rest, rates=rates, start=family.cured))
+            found += conserved_totals(replace(rest, rates=rates))
     inside, chosen = field.restricted(free), list[Total]()
     for total in found:
         if np.linalg.matrix_rank(weight_matrix(inside, [*chosen, total])) > len(chosen):
             chosen.append(total)
+    if in_continuum := any(total not in everywhere for total in chosen):
+        chosen = [replace(total, value=substitute(total.sum, family.cured)) for total in chosen]
     size = {x: 0 if x in family.infected else s for x, s in zip(field.states, sizes, strict=True)}
     totals = _solved(chosen, sorted(free, key=lambda state: -size[state]))
-    return Face(tuple(zero), tuple(free), totals, any(t not in everywhere for t in chosen))
+    return Face(tuple(zero), tuple(free), totals, in_continuum)
 
 
 def _solved(totals: Sequence[Total], order: Sequence[Symbol]) -> tuple[Total, ...]:

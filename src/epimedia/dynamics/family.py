@@ -15,6 +15,7 @@ from epimedia.dynamics.forcing import with_passing_parts_settled
 from epimedia.dynamics.numbers import Numbers, values_of
 from epimedia.dynamics.reproduction.disease_free import cured_start, places_to_return
 from epimedia.dynamics.reproduction.infections import Infections
+from epimedia.dynamics.rest import RestSet, rest_set
 from epimedia.dynamics.seasons import averaged, common_period, repeats
 from epimedia.dynamics.structure import accumulators
 from epimedia.engine.solve import Array
@@ -90,6 +91,16 @@ class Family:
         if not self.infected:
             return "other"
         return "endemic" if present[self.is_infected].any() else "disease-free"
+
+    def rest_at(self, values: Array) -> tuple[VectorField, RestSet]:
+        """The field at these values, and its equilibria. They are kept, since they cost much."""
+        if (key := values.tobytes()) not in self._rests:
+            self._rests[key] = (field := self.at(values)), rest_set(field)
+        return self._rests[key]
+
+    @cached_property
+    def _rests(self) -> dict[bytes, tuple[VectorField, RestSet]]:
+        return {}
 
     def at(self, values: Array, cured: bool = False) -> VectorField:
         """The autonomous field at these values; with seasons, that of the average rates."""

@@ -17,7 +17,7 @@ from epimedia.studies.two_parameters import two_parameters
 
 Part = TypeVar("Part", Branch, SpecialPoint)
 
-_ORDER = ("equilibrium", "cycle", "branch-point", "fold", "hopf")
+_ORDER = ("equilibrium", "cycle", "branch-point", "fold", "hopf", "switch")
 _KINDS = ("disease-free", "endemic", "sliding", "other")
 
 

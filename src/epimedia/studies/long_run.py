@@ -76,7 +76,7 @@ def long_run(
         return without_runs("every state only accumulates")
 
     working_on("looking for periodic orbits")
-    survey = Survey(_scene(family, equilibria), _STARTS, np.random.default_rng(seed))
+    survey = Survey(_scene(family, equilibria), _STARTS, np.random.default_rng(seed), patient=True)
     survey.test_for_chaos()
     found = [orbit_of(loop, precise=True) for loop in survey.found.loops]
     own = survey.endings[0] if survey.has_own_start else None

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from epimedia.dynamics.diagram import Branch
-from epimedia.dynamics.orbits.propagator import Propagator
-from epimedia.dynamics.orbits.scene import scene_at
+from epimedia.dynamics.diagram import Branch, named
+from epimedia.dynamics.orbits.scene import Scene
 from epimedia.dynamics.orbits.survey import Fate, Survey
 from epimedia.dynamics.progress import working_on
 from epimedia.engine.solve import Array
@@ -34,29 +33,38 @@ class Region:
 
 @dataclass(frozen=True, eq=False)
 class Map:
-    axes: tuple[Axis, Axis]
+    axes: tuple[Axis, ...]
     regions: tuple[Region, ...]
     index: np.ndarray  # of the region at each pixel, with the first parameter along the first axis
+    is_curve: np.ndarray
 
 
 def map_of(
-    propagator: Propagator, axes: tuple[Axis, Axis], curves: Sequence[Branch], seed: int
+    scene_at: Callable[[Array], Scene],
+    axes: Mapping[str, Axis],
+    curves: Sequence[Branch],
+    seed: int,
 ) -> Map:
     def values_at(pixel: Pixel) -> Array:
-        exact = [axis.value((k + 0.5) / PIXELS) for axis, k in zip(axes, pixel, strict=True)]
+        exact = [
+            axis.value((k + 0.5) / PIXELS) for axis, k in zip(axes.values(), pixel, strict=True)
+        ]
         # Short decimals keep exact arithmetic quick.
-        digits = [5 + int(np.log10(1 + abs(axis.high) / (axis.high - axis.low))) for axis in axes]
+        digits = [
+            5 + int(np.log10(1 + abs(axis.high) / (axis.high - axis.low))) for axis in axes.values()
+        ]
         return np.array([float(f"{x:.{n}e}") for x, n in zip(exact, digits, strict=True)])
 
     def verdict_at(pixel: Pixel) -> Verdict:
         working_on(f"naming the regions, at sample {len(painter.samples) + 1}")
         try:
-            scene = scene_at(propagator, values_at(pixel))
+            scene = scene_at(values_at(pixel))
         except Undefined:
             return "unknown", ()
         return verdict(Survey(scene, _STARTS, np.random.default_rng(seed)))
 
-    painter = _Painter(_drawn(axes, curves), verdict_at)
+    is_curve = _drawn(list(axes.values()), curves)
+    painter = _Painter(is_curve, verdict_at)
     names = painter.paint()
     regions, index = list[Region](), np.zeros(names.shape, dtype=int)
     for code in np.unique(names):
@@ -67,14 +75,14 @@ def map_of(
             pixel = max(own, key=lambda p: depth[p])
             index[inside] = len(regions)
             if inside[pixel]:
-                where = propagator.family.named(values_at(pixel))
+                where = named(list(axes), values_at(pixel))
                 is_rough = bool((painter.is_mixed & inside).any())
                 regions.append(
                     Region(*painter.samples[pixel], where, float(inside.mean()), is_rough)
                 )
             else:
                 index[inside] = -1
-    return Map(axes, tuple(regions), _filled(index, index < 0))
+    return Map(tuple(axes.values()), tuple(regions), _filled(index, index < 0), is_curve)
 
 
 def verdict(survey: Survey) -> Verdict:
@@ -82,14 +90,14 @@ def verdict(survey: Survey) -> Verdict:
     reached = {k for fate, k in survey.endings if fate is Fate.EQUILIBRIUM}
     steady = () if survey.scene.season else survey.scene.steady
     found = [
-        _named(family.kind(point.state != 0), "equilibrium")
+        _labelled(family.kind(point.state != 0), "equilibrium")
         for k, point in enumerate(steady)
         if point.stable or k in reached
     ]
     for orbit in (orbit for orbit in survey.found.orbits if orbit.stable):
         follows_seasons = orbit.seasons == 1 or orbit.kind == "disease-free"
         what = f"cycle of {orbit.seasons} seasons" if (orbit.seasons or 0) > 1 else "cycle"
-        name = _named(orbit.kind, "equilibrium" if orbit.is_constant else what)
+        name = _labelled(orbit.kind, "equilibrium" if orbit.is_constant else what)
         found.append(name if follows_seasons else ("oscillates", name[1]))
     if len(found) > 1:
         return "bistable", tuple(text for _, text in found)
@@ -107,7 +115,7 @@ def verdict(survey: Survey) -> Verdict:
     return "oscillates" if is_restless else "unknown", ()
 
 
-def _named(kind: str, what: str) -> tuple[str, str]:
+def _labelled(kind: str, what: str) -> tuple[str, str]:
     name = {"disease-free": "dies out", "endemic": "endemic"}.get(kind, "steady")
     return name, what if kind == "other" else f"{kind} {what}"
 
@@ -117,7 +125,7 @@ def depth_within(inside: np.ndarray) -> Array:
     return ndimage.distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
 
 
-def _drawn(axes: tuple[Axis, Axis], curves: Sequence[Branch]) -> np.ndarray:
+def _drawn(axes: Sequence[Axis], curves: Sequence[Branch]) -> np.ndarray:
     is_curve = np.zeros((PIXELS, PIXELS), dtype=bool)
     for curve in curves:
         points = np.array(

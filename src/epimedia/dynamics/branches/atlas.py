@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sympy import Symbol
 
-from epimedia.dynamics.branches.sheet import Sheet
+from epimedia.dynamics.branches.sheet import FLOOR, Rest, Sheet
 from epimedia.dynamics.faces import face_of, lasting_zeros
 from epimedia.dynamics.family import Family
 from epimedia.dynamics.pieces import Piece, pieces_of
 from epimedia.engine.solve import Array
 from epimedia.model.evaluate import Evaluator
+
+_FAINT = 10 * FLOOR
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +34,24 @@ class Atlas:
         self._sheets: dict[tuple[Piece, tuple[Symbol, ...]], Sheet] = {}
 
     @property
-    def faces(self) -> list[tuple[Symbol, ...]]:
-        """The sets of states met at 0 so far, and the empty one."""
-        return list(dict.fromkeys([(), *(sheet.face.zero for sheet in self._sheets.values())]))
+    def sheets(self) -> list[Sheet]:
+        """Of each piece, inside the region and on each face met so far."""
+        faces = dict.fromkeys([(), *(sheet.face.zero for sheet in self._sheets.values())])
+        return list(
+            dict.fromkeys(self.sheet(piece, zero) for piece in self.pieces for zero in faces)
+        )
+
+    def snapped(self, rest: Rest, within: float = _FAINT) -> Seed:
+        """With the states that are all but 0 put at 0."""
+        state = np.where(abs(rest.state) < within * self.typical, 0, rest.state)
+        return Seed(state, rest.parameters, bool(rest.sheet.piece.weights))
+
+    def face_beside(self, rest: Rest, within: float = _FAINT) -> Seed | None:
+        """The point on a face that `rest` has all but reached, if it has."""
+        seed = self.snapped(rest, within)
+        return (
+            seed if len(self.sheet_on(rest.sheet.piece, seed).zero) > len(rest.sheet.zero) else None
+        )
 
     def sheet(self, piece: Piece, zero: tuple[Symbol, ...]) -> Sheet:
         if (piece, zero) not in self._sheets:

@@ -126,6 +126,31 @@ class Invasions(Locus):
         return Critical(rest, value, -slope, np.zeros(0), lambda _: np.zeros(0))
 
 
+class Switches(Locus):
+    """Where an equilibrium lies on a switch. Two that meet there from one side make a fold."""
+
+    type = "switch"
+
+    def __init__(self, centre: Rest, box: Array, pair: Array) -> None:
+        super().__init__(centre, box, pair)
+        sizes = abs(self._slopes(centre)) @ self.scale(np.append(centre.z, centre.parameters))
+        self._side = int(
+            np.nanargmin(abs(centre.sides) / (sizes + 1e-300) + np.where(sizes, 0, np.inf))
+        )
+
+    def _slopes(self, rest: Rest) -> Array:
+        slopes = self.sheet.side_slopes(rest.inputs).reshape(len(rest.sides), -1)
+        return slopes * np.append(rest.unit, (1, 1))
+
+    def _critical(self, rest: Rest) -> Critical:
+        value, slope = rest.sides[self._side], self._slopes(rest)[self._side]
+        return Critical(rest, value, slope, np.zeros(0), lambda _: np.zeros(0))
+
+    def margins(self, local: Critical) -> dict[End, float]:
+        others = np.delete(local.rest.sides, self._side)
+        return local.rest.margins | {End.SWITCH: others.min(initial=np.inf)}
+
+
 class Hopfs(Locus):
     """The sum of the critical pair is 0. That stays smooth where the pair meets and turns real."""
 

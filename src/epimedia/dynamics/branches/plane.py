@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from epimedia.dynamics.branches.atlas import Atlas
+from epimedia.dynamics.branches.atlas import Atlas, Seed
 from epimedia.dynamics.branches.description import is_threshold, kind_of, place_of
-from epimedia.dynamics.branches.loci import Critical, Folds, Hopfs, Invasions, Locus
+from epimedia.dynamics.branches.loci import Critical, Folds, Hopfs, Invasions, Locus, Switches
 from epimedia.dynamics.branches.seeds import seeds_along, spread_over
 from epimedia.dynamics.branches.sheet import Rest
 from epimedia.dynamics.branches.tracer import MOST_BRANCHES, Found, Tracer
@@ -22,6 +22,7 @@ from epimedia.dynamics.progress import working_on
 from epimedia.engine.solve import Array
 
 _LINES, _EXACT_VALUES = 5, 2  # in each direction, and on each line
+_MOST_FAILURES = 3
 _MOST_STEPS = 2000
 
 
@@ -33,6 +34,18 @@ def lines_across(box: Array) -> list[Line]:
     ]
 
 
+def _seeds_by_line(family: Family, box: Array) -> tuple[dict[Line, list[Seed]], bool]:
+    """And whether elimination works. If not, a few lines show the faces to search on the rest."""
+    seeds: dict[Line, list[Seed]] = {}
+    failures = 0
+    for line in lines_across(box):
+        found, proved = (
+            seeds_along(family, line, _EXACT_VALUES) if failures < _MOST_FAILURES else ([], [])
+        )
+        seeds[line], failures = found, failures + (not proved)
+    return seeds, failures < _MOST_FAILURES
+
+
 class Plane:
     """Each curve is met on a line across the plane, or at a special point of another curve."""
 
@@ -42,7 +55,7 @@ class Plane:
         self._points: list[tuple[str, Critical]] = []
         self._waiting: deque[tuple[Locus, Array]] = deque()
         self._warnings: dict[str, None] = {}
-        seeds = {line: seeds_along(family, line, _EXACT_VALUES)[0] for line in lines_across(box)}
+        seeds, self.is_solvable = _seeds_by_line(family, box)
         everywhere = [seed for some in seeds.values() for seed in some]
         self.atlas = Atlas(family, everywhere, family.start_within(box))
         for line, some in seeds.items():
@@ -54,15 +67,14 @@ class Plane:
 
     def _start_from(self, found: Found) -> None:
         rest, pair = found.rest, np.zeros(1)
-        if found.at_switch or (found.type == "branch-point" and not found.is_across):
-            what = (
-                "folds at a switch" if found.at_switch else "branch points at which no state is 0"
-            )
-            self._warnings[f"there are {what}, and their curve is not followed"] = None
+        if found.type == "branch-point" and not found.is_across:
+            self._warnings["a curve of branch points at which no state is 0 is not followed"] = None
             return
         if found.hopf:
             pair = found.hopf.omega * np.array([1j, -1j])
+        kind: type[Hopfs | Invasions | Folds | Switches]
         kind = Hopfs if found.hopf else Invasions if found.is_across else Folds
+        kind = Switches if found.at_switch else kind
         self._waiting.append((kind(rest, self.box, pair), np.append(rest.z, rest.parameters)))
 
     def _drain(self) -> None:
@@ -86,15 +98,13 @@ class Plane:
         trail = trail_from(start, lambda step: self._special(locus, step), _MOST_STEPS)
         self._trails.append((locus, trail))
         for k in (0, -1):
-            last, sheet = trail.stations[k], locus.sheet
-            is_faint = sheet.is_positive & (abs(last.local.rest.x) < 1e-4 * sheet.typical)
-            if trail.ends[k] is End.BOGDANOV_TAKENS:
+            last, end = trail.stations[k], trail.ends[k]
+            if end is End.BOGDANOV_TAKENS:
                 self._add("bogdanov-takens", last)
-            elif trail.ends[k] in (End.BOUNDARY, End.STALLED) and is_faint.any():
-                state = last.local.rest.state
-                absent = np.array(self.family.field.states)[abs(state) < 1e-4 * self.atlas.typical]
-                if len(self.atlas.sheet(sheet.piece, tuple(absent)).zero) > len(sheet.zero):
-                    trail.ends[k] = End.BRANCH_POINT
+            elif end in (End.BOUNDARY, End.STALLED) and self.atlas.face_beside(
+                last.local.rest, 1e-4
+            ):
+                trail.ends[k] = End.BRANCH_POINT
 
     def _special(self, locus: Locus, step: Step[Critical]) -> list[Station[Critical]]:
         stations = []

@@ -5,12 +5,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from epimedia.dynamics.branches.atlas import Seed
-from epimedia.dynamics.branches.sheet import Sheet
+from epimedia.dynamics.branches.atlas import Atlas, Seed
+from epimedia.dynamics.branches.sheet import Rest, Sheet
 from epimedia.dynamics.continuation.line import Line
 from epimedia.dynamics.family import Family
 from epimedia.dynamics.progress import working_on
-from epimedia.dynamics.rest import rest_set
 from epimedia.engine.solve import Array
 from epimedia.model.algebra import Undefined
 
@@ -37,8 +36,7 @@ def spread_over(ends: Array, count: int) -> list[float]:
 def equilibria_at(family: Family, parameters: Array) -> tuple[list[Seed], bool]:
     """Every equilibrium, and whether that is proved. A continuum gives its point near the start."""
     with suppress(Undefined):
-        field = family.at(parameters)
-        rest = rest_set(field)
+        field, rest = family.rest_at(parameters)
         seeds = [Seed(x, parameters) for x in rest.points]
         seeds += [Seed(field.point(point), parameters, slides=True) for _, point in rest.sliding]
         for continuum in rest.continua:
@@ -63,9 +61,24 @@ def seeds_along(
     return seeds, sorted(proved)
 
 
+def searched_at(atlas: Atlas, parameters: Array, random: np.random.Generator) -> list[Rest]:
+    """The equilibria on the sheets known so far. It is far quicker than a search from nothing."""
+    found: list[Rest] = []
+    for sheet in atlas.sheets:
+        solutions = scattered_solutions(sheet, Line.at(parameters), random)
+        for u in {np.round(u[:-1], 3).tobytes(): u for u in solutions}.values():
+            rest = sheet.at(u[:-1], parameters)
+            is_known = any(np.allclose(rest.state, x.state, rtol=1e-6, atol=0) for x in found)
+            found += [rest] * (not is_known and atlas.face_beside(rest) is None)
+    return found
+
+
 def scattered_solutions(sheet: Sheet, line: Line, random: np.random.Generator) -> Iterator[Array]:
     """By Gauss-Newton with the parameter free, so that a small closed branch draws starts in."""
     size, (low, high) = sheet.size, line.box[:, 0]
+    if not size:
+        yield np.array([low + _SHARES[0] * (high - low)])
+        return
     count = int(np.clip(2e4 / (size + 1) ** 2, 8, 192))
     decades = random.choice([0.5, 1.5, 4], (count, 1)) * random.uniform(-1, 0.6, (count, size))
     signs = np.where(sheet.is_positive, 1, random.choice([-1, 1], (count, size)))
@@ -75,12 +88,11 @@ def scattered_solutions(sheet: Sheet, line: Line, random: np.random.Generator) -
     for _ in range(_ITERATIONS):
         rest = sheet.at(u[:, :-1], line.parameters(u[:, -1]))
         scale = np.column_stack([np.ones_like(u[:, 1:]), 10 * line.scale(u[:, -1:])])
+        scale[:, -1] *= line.axis >= 0
         matrix = rest.jacobian[..., [*range(size), size + line.axis]] * scale[:, None, :]
         sizes = abs(matrix).max(axis=2)
-        matrix, right = (
-            np.nan_to_num(matrix / sizes[..., None]),
-            np.nan_to_num(rest.residual / sizes),
-        )
+        matrix = np.nan_to_num(matrix / sizes[..., None], posinf=0, neginf=0)
+        right = np.nan_to_num(rest.residual / sizes, posinf=0, neginf=0)
         normal = matrix @ matrix.swapaxes(1, 2) + 1e-12 * np.eye(size)
         step = -(np.linalg.solve(normal, right[..., None]) * matrix).sum(axis=1)
         longest = abs(step).max(axis=1)

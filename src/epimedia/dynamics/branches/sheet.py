@@ -20,7 +20,7 @@ from epimedia.dynamics.pieces import Piece
 from epimedia.dynamics.stability import NEUTRAL, Stability, stability_on_surfaces
 from epimedia.engine.compiler.function import Compiled
 from epimedia.engine.solve import Array
-from epimedia.model.calculus import gradient, partial_derivatives
+from epimedia.model.calculus import derivative, gradient, partial_derivatives
 
 Entries = Mapping[tuple[int, int], Expr]
 
@@ -64,6 +64,7 @@ class Sheet:
             if not end.is_infinite
         ]
         sides = [*on_face(piece.conditions, face.zero), *(w * (1 - w) for w in piece.weights)]
+        self.sides = sides
         parts = (self.equations, self.slopes.values(), self.across.values(), inside, sides)
         self._compiled = Compiled(self.inputs, [each for part in parts for each in part])
         edges = np.cumsum([0, *map(len, parts)])
@@ -96,6 +97,13 @@ class Sheet:
         return matrix
 
     @cached_property
+    def side_slopes(self) -> Compiled:
+        """Of each condition of the piece, by each input."""
+        return Compiled(
+            self.inputs, [derivative(side, x) for side in self.sides for x in self.inputs]
+        )
+
+    @cached_property
     def bends(self) -> "Bends":
         return Bends(self.inputs, self.slopes, self.size)
 
@@ -114,7 +122,7 @@ class Rest:
         self.sheet, self.z, self.parameters = sheet, z, parameters
         self.x, self.unit = sheet.floor * np.sinh(z), sheet.floor * np.cosh(z)
         self.inputs = np.concatenate([self.x, parameters], axis=-1)
-        values, jacobian, self._across, self._inside, self._sides = sheet.evaluated(self.inputs)
+        values, jacobian, self._across, self._inside, self.sides = sheet.evaluated(self.inputs)
         self.weight = np.where(sheet.is_rate, 1 / self.unit, 1)
         self.residual = values * self.weight
         jacobian *= self.weight[..., None]
@@ -127,13 +135,13 @@ class Rest:
 
     @property
     def is_feasible(self) -> Any:
-        return (self._inside >= 0).all(axis=-1) & (self._sides >= 0).all(axis=-1)
+        return (self._inside >= 0).all(axis=-1) & (self.sides >= 0).all(axis=-1)
 
     @cached_property
     def margins(self) -> dict[End, float]:
         return {
             End.BOUNDARY: self._inside.min(initial=1),
-            End.SWITCH: self._sides.min(initial=np.inf),
+            End.SWITCH: self.sides.min(initial=np.inf),
             End.UNBOUNDED: 1 - (abs(self.x) / self.sheet.typical).max(initial=0) / _HUGE,
         }
 

@@ -22,7 +22,6 @@ from epimedia.dynamics.continuation.line import Line
 from epimedia.dynamics.continuation.step import Step, Zero
 from epimedia.dynamics.continuation.trail import Trail, trail_from
 from epimedia.dynamics.progress import working_on
-from epimedia.engine.solve import Array
 
 MOST_BRANCHES = 200
 _MOST_STEPS = 3000
@@ -52,15 +51,11 @@ class Tracer:
                 self.unfollowed.append(seed)
             self._waiting += stations
         self._drain()
-        atlas = self.atlas
-        for sheet in {atlas.sheet(p, zero): None for p in atlas.pieces for zero in atlas.faces}:
-            for u in scattered_solutions(sheet, self.line, random) if sheet.size else ():
+        for sheet in self.atlas.sheets:
+            for u in scattered_solutions(sheet, self.line, random):
                 if not any(trail.is_near(u) for trail in self._trails_on(sheet)):
                     rest = Equilibria(sheet, self.line).linearised(u)
-                    state = np.where(abs(rest.state) < FLOOR * atlas.typical, 0, rest.state)
-                    self._waiting += self._stations(
-                        Seed(state, rest.parameters, bool(sheet.piece.weights))
-                    )
+                    self._waiting += self._stations(self.atlas.snapped(rest, FLOOR))
                     self._drain()
         self._add_corners()
 
@@ -113,6 +108,10 @@ class Tracer:
             return Found("branch-point", rest, is_across=True) if starts else None
         if not is_real:
             return Found("hopf", rest, hopf_at(rest, value.imag)) if value.imag > 0 else None
+        if seed := self.atlas.face_beside(rest):
+            # This branch point is found from the face, where the equations are regular.
+            self._start_beside(seed)
+            return None
         if zero.turns:
             return Found("fold", rest)
         for seed in crossing_branch(zero.station, self.atlas.typical):
@@ -139,21 +138,19 @@ class Tracer:
         rest = last.local
         if end is End.SWITCH:
             self._waiting += beyond_switch(self.atlas, self.line, rest)
-        if end not in (End.BOUNDARY, End.STALLED):
+        if end not in (End.BOUNDARY, End.STALLED) or not (seed := self.atlas.face_beside(rest)):
             return end
-        state = np.where(abs(rest.state) < 10 * FLOOR * self.atlas.typical, 0, rest.state)
-        seed = Seed(state, rest.parameters, bool(rest.sheet.piece.weights))
-        sheet = self.atlas.sheet_on(rest.sheet.piece, seed)
-        if len(sheet.zero) <= len(rest.sheet.zero):
-            return end
-        # A start right at the branch point could miss it.
-        value: Array = last.u[-1:]
-        inward = 0.013 * self.line.scale(value) * np.sign(self.line.box.mean() - value)
+        return End.BRANCH_POINT if self._start_beside(seed) else end
+
+    def _start_beside(self, seed: Seed) -> bool:
+        """A start right at a branch point could miss it."""
+        value = seed.parameters[self.line.axis]
+        inward = 0.013 * self.line.scale(value)[0] * np.sign(self.line.box.mean() - value + 1e-300)
         stations = list(
-            self._stations(replace(seed, parameters=self.line.parameters((value + inward)[0])))
+            self._stations(replace(seed, parameters=self.line.parameters(value + inward)))
         )
         self._waiting += stations
-        return End.BRANCH_POINT if stations else end
+        return bool(stations)
 
     def _add_corners(self) -> None:
         """Two branches that leave a switch on one side make a fold."""

@@ -116,10 +116,10 @@ def corrected(
         if not size < (np.inf if rough else min(2.0, 0.8 * last)):
             return station_at(curve, u, heading) if max(size, last) < curve.noise else None
         u = u + scale * step / max(1, size / 4)
-        shrinkage = min(1, size / last) if last < np.inf else 1
+        shrinkage = min(1, size / last) if last < 1 else 1
         if size * shrinkage < curve.precision or (shrinkage > 0.5 and last < curve.noise):
             return station_at(curve, u, heading)
-        last, is_stale = size, size > curve.steady or (last < np.inf and shrinkage > 0.1)
+        last, is_stale = size, size > curve.steady or (last < 1 and shrinkage > 0.1)
     return None
 
 

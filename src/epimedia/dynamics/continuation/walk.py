@@ -31,7 +31,7 @@ class Walk(Generic[Local]):
             while not (found := _advanced(here, stride)):
                 stride /= 2.5
                 if stride < _SHORTEST or _room(here) < _SHORTEST:
-                    self.end = End.RANGE if _room(here) < 1e-2 else End.STALLED
+                    self.end = End.RANGE if _is_at_an_end(here) else End.STALLED
                     return
             step, end = _cut_short(Step(here, found[0]))
             if not end and count > 2 and self._may_close and self._closes(step):
@@ -64,6 +64,13 @@ def _ways_out(here: Station[Local]) -> np.ndarray:
 
 def _room(here: Station[Local]) -> float:
     return float(_ways_out(here).min())
+
+
+def _is_at_an_end(here: Station[Local]) -> bool:
+    """Equations are often singular right at the end of a range, as where a rate is 0."""
+    count = here.curve.box.shape[1]
+    gaps = abs(here.u[-count:] - here.curve.box) / here.curve.scale(here.u)[-count:]
+    return _room(here) < 1e-2 or bool(gaps.min() < 1e-4)
 
 
 def _advanced(here: Station[Local], stride: float) -> tuple[Station[Local], float] | None:

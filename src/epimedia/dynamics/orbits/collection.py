@@ -8,6 +8,7 @@ from epimedia.dynamics.orbits.guesses import GONE, Guess, at_rest
 from epimedia.dynamics.orbits.limits import is_too_deep, limit_reached
 from epimedia.dynamics.orbits.loop import Loop
 from epimedia.dynamics.orbits.orbit import Orbit, is_same_orbit, orbit_of
+from epimedia.dynamics.orbits.propagator import FIRST_PHASE
 from epimedia.dynamics.orbits.scene import Scene
 from epimedia.engine.solve import Array
 
@@ -57,13 +58,15 @@ class Collection:
             del self.loops[-1], self.orbits[-1]
 
     def attracting(self, x: Array) -> int | None:
-        """The index of a stable orbit that `x` is on. With seasons, `x` is at the start of one."""
+        """The index of a stable orbit that `x` is on. With seasons, `x` is at their first phase."""
         scene = self.scene
         for index, (loop, orbit) in enumerate(zip(self.loops, self.orbits, strict=True)):
             if orbit.stable is False:
                 continue
             if orbit.seasons:
-                path = loop.mesh.states_at(loop.u, scene.season * np.arange(orbit.seasons))
+                path = loop.mesh.states_at(
+                    loop.u, scene.season * (np.arange(orbit.seasons) + FIRST_PHASE)
+                )
                 sizes = np.where(
                     scene.is_signed, scene.sizes, path + 1e-4 * scene.sizes * (path == 0)
                 )

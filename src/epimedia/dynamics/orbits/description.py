@@ -4,7 +4,6 @@ import numpy as np
 
 from epimedia.dynamics.diagram import Branch, Diagram, SpecialPoint, branch_ends, columns
 from epimedia.dynamics.orbits.tracer import (
-    MOST_BRANCHES,
     MOST_DOUBLINGS,
     OrbitTracer,
     Origin,
@@ -27,10 +26,12 @@ def diagram_of(tracer: OrbitTracer) -> Diagram:
                 f"The period has doubled {origin.doublings} times at {place}, and the cascade is "
                 "not followed further. Chaos may lie beyond it; 'analyze' tests for that."
             )
-        elif len(tracer.tracks) < MOST_BRANCHES:
+        elif not tracer.is_spent:
             diagram.warnings.append(f"the cycles born at {place} could not be followed")
-    if len(tracer.tracks) >= MOST_BRANCHES:
-        diagram.warnings.append(f"only the first {MOST_BRANCHES} branches of cycles are followed")
+    if tracer.is_spent:
+        diagram.warnings.append(
+            "the limit on work for cycles is reached, so branches may be missing; narrow the range"
+        )
     return diagram
 
 

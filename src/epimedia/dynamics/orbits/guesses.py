@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epimedia.dynamics.orbits.meshing import FEWEST_NODES
+from epimedia.dynamics.orbits.propagator import FIRST_PHASE
 from epimedia.dynamics.orbits.scene import Scene
 from epimedia.engine.solve import Array
 
@@ -12,7 +13,6 @@ GONE = 1e-8  # of a state's size
 CLOSE = 3e-3  # a gap this small, against the extent of a loop, is a run that repeats
 _STEPS, _RTOL = 6000, 1e-7
 _MOST_RETURNS, _MOST_SEASONS = 32, 16
-_FIRST_PHASE = 0.0379  # nodes keep away from events, which come at round times
 
 
 class Guess(NamedTuple):
@@ -28,11 +28,11 @@ def at_rest(scene: Scene, x: Array) -> Guess:
 
 def _node_times(scene: Scene, seasons: int) -> Array:
     count = max(FEWEST_NODES, 4 * seasons)
-    return scene.season * (np.linspace(0, seasons, count + 1) + _FIRST_PHASE)
+    return scene.season * (np.linspace(0, seasons, count + 1) + FIRST_PHASE)
 
 
 def seasonal_returns(scene: Scene, path: Array) -> list[Guess]:
-    """From a run's states at the start of each season.
+    """From a run's states at the first phase of each season.
 
     The last is its best return. Before it come those from which that may have doubled.
     """
@@ -43,8 +43,8 @@ def seasonal_returns(scene: Scene, path: Array) -> list[Guess]:
     best, guesses = best if gaps[best - 1] < 30 * CLOSE else 1, []
     for seasons in (best // part for part in (8, 4, 2, 1) if best % part == 0):
         times = _node_times(scene, seasons)
-        run = (path[-1], scene.parameters, np.zeros(()), times[-1])
-        nodes = scene.propagator.samples(*run, times[:-1] / times[-1])
+        run = (path[-1], scene.parameters, times[0], times[-1] - times[0])
+        nodes = scene.propagator.samples(*run, np.linspace(0, 1, len(times))[:-1])
         guesses.append(Guess(nodes, times, gaps[seasons - 1]))
     return guesses
 

@@ -39,6 +39,13 @@ class Loop:
             return seasons * float(self.mesh.chart.propagator.period(self.parameters))
         return float(self.times[-1])
 
+    @property
+    def start(self) -> Array:
+        """A point on the orbit. With seasons it is that at time 0, after any event then."""
+        if self.mesh.phases is None:
+            return self.states[0]
+        return self.mesh.states_at(self.u, np.array([1e-12 * self.period]))[0]
+
     @cached_property
     def scaled_blocks(self) -> Array:
         return self.blocks * self.mesh.units / self.mesh.units[:, None]
@@ -71,11 +78,13 @@ class Loop:
         propagator, zero = self.mesh.chart.propagator, self.mesh.chart.zero
         if not len(zero):
             return np.zeros((self.mesh.count, 0, 0))
-        x, *others = self.mesh.segments(self.u)
+        x, parameters, starts, lengths = self.mesh.segments(self.u)
         trace, seeded = _TRACE * propagator.typical[zero], np.repeat(x[None], len(zero), axis=0)
         # None is left at 0, where the solver's tolerance is not relative.
         seeded[..., zero] = (np.eye(len(zero)) + 1e-14)[:, None, :] * trace
-        return np.moveaxis(propagator.ends(seeded, *others)[..., zero] / trace, 0, -1)
+        return np.moveaxis(
+            propagator.ends(seeded, parameters, starts, lengths)[..., zero] / trace, 0, -1
+        )
 
     @cached_property
     def spectra(self) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from epimedia.dynamics.orbits.chart import Chart
 from epimedia.dynamics.orbits.limits import is_too_deep
-from epimedia.dynamics.orbits.propagator import Propagator
+from epimedia.dynamics.orbits.propagator import FIRST_PHASE, Propagator
 from epimedia.engine.solve import Array
 
 _TURNS, _PARTS, _BLOCKS = 1200, 3, 12
@@ -25,14 +25,13 @@ class Exponent:
 def largest_exponent(
     propagator: Propagator, parameters: Array, x: Array, turn: float
 ) -> Exponent | None:
-    """From the state `x` at time 0. `turn` is about the time of one oscillation.
+    """From `x`, at the first phase of a season. `turn` is about the time of one oscillation.
 
     None if the motion is dying down, or the estimate is neither clearly positive nor near 0.
     """
     count, length = _TURNS * _PARTS, turn / _PARTS
-    # The offset keeps the ends of segments away from events, which come at round times.
-    times = length * (np.arange(count) + 0.0917)
-    run = propagator.run(x, parameters, times[-1], times / times[-1], 1e-9, _MOST_STEPS)
+    times = FIRST_PHASE * propagator.period(parameters) + length * np.arange(count)
+    run = propagator.run(x, parameters, count * length, np.arange(count) / count, 1e-9, _MOST_STEPS)
     path = run.series[:, 0].T
     count = np.isfinite(path).all(axis=1).sum() // _BLOCKS * _BLOCKS
     if count < 30 * _BLOCKS:

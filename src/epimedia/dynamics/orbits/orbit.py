@@ -69,7 +69,6 @@ def orbit_of(loop: Loop, precise: bool = False) -> Orbit:
     times, path = path_of(loop, 400 if precise else 24)
     lowest, highest = _extremes(loop, times, path, 6 if precise else 1)
     mean = np.diff(loop.times) @ propagator.means(*mesh.segments(loop.u)) / loop.period
-    state = loop.states[0] if mesh.seasons is None else mesh.states_at(loop.u, np.zeros(1))[0]
     values = np.concatenate([*loop.spectra, [] if loop.trivial is None else [loop.trivial]])
     values = by_modulus(np.where(abs(values) < _RESOLVED, 0, values))
     largest = abs(values).max(initial=0)
@@ -82,7 +81,7 @@ def orbit_of(loop: Loop, precise: bool = False) -> Orbit:
         loop.stable,
         tuple(values.tolist()),
         0.0 if mesh.seasons is None and loop.stable is not False else exponent,
-        named(names, state),
+        named(names, loop.start),
         named(names, lowest),
         named(names, highest),
         named(names, mean),

@@ -19,7 +19,8 @@ from epimedia.model.functions import TIME
 from epimedia.model.system import Event, Flow, System
 
 _RTOL, _DIFFERENCED_RTOL = 1e-11, 2e-13
-_MOST_STEPS = 100_000
+_MOST_STEPS = 20_000
+FIRST_PHASE = 0.0379  # of a season; runs start and end away from events, which come at round times
 _START, _LENGTH = Symbol("#start"), Symbol("#length")
 _END = np.ones(1)
 
@@ -145,8 +146,8 @@ class Propagator:
         most_steps: int,
         trace: bool = False,
     ) -> Solution:
-        """From time 0."""
-        rows, _ = _rows(x, parameters, 0.0, length)
+        """From the first phase of a season."""
+        rows, _ = _rows(x, parameters, FIRST_PHASE * self.period(parameters), length)
         return self.solved(rows, shares, rtol, most_steps, trace=trace)
 
     def solved(

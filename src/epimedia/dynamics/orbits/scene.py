@@ -8,7 +8,6 @@ import numpy as np
 
 from epimedia.dynamics.field import VectorField
 from epimedia.dynamics.orbits.propagator import Propagator
-from epimedia.dynamics.rest import rest_set
 from epimedia.dynamics.stability import sliding_stability, stability_at
 from epimedia.dynamics.structure import Total, weight_matrix
 from epimedia.engine.solve import Array
@@ -88,8 +87,7 @@ class Scene:
 
 def scene_at(propagator: Propagator, parameters: Array) -> Scene:
     family = propagator.family
-    field = family.at(parameters)
-    rest = rest_set(field)
+    field, rest = family.rest_at(parameters)
     weights = weight_matrix(field, rest.totals)
     found = [(x, stability_at(field, x, weights), False) for x in rest.points]
     found += [

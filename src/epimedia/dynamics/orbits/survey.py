@@ -7,6 +7,7 @@ import numpy as np
 from epimedia.dynamics.orbits.collection import NEAR, Collection
 from epimedia.dynamics.orbits.guesses import CLOSE, GONE, followed, returns, seasonal_returns
 from epimedia.dynamics.orbits.lyapunov import Exponent, largest_exponent
+from epimedia.dynamics.orbits.propagator import FIRST_PHASE
 from epimedia.dynamics.orbits.scene import Scene
 from epimedia.engine.block import Outcome, Remark
 from epimedia.engine.solve import Array
@@ -32,9 +33,11 @@ Ending = tuple[Fate, int | None]
 
 
 class Survey:
-    """Of the model's own start, and `count` scattered ones."""
+    """Of the model's own start, and `count` scattered ones. `patient` runs go on longer."""
 
-    def __init__(self, scene: Scene, count: int, random: np.random.Generator) -> None:
+    def __init__(
+        self, scene: Scene, count: int, random: np.random.Generator, patient: bool = False
+    ) -> None:
         self.scene, self.found = scene, Collection(scene)
         self.exponents: list[Exponent] = []
         starts = scene.on_level(
@@ -44,7 +47,11 @@ class Survey:
         self.starts = starts[np.isfinite(starts).all(axis=1)]
         self._x = np.vstack([self.starts, self._scouts(random)])
         self.endings: list[Ending] = [(Fate.UNSETTLED, None)] * len(self._x)
-        self._attempts = self._estimates = 0
+        lead = np.array(FIRST_PHASE * scene.season)
+        self._x = (
+            scene.propagator.ends(self._x, scene.parameters, 0 * lead, lead) if lead else self._x
+        )
+        self._attempts, self._estimates, self._is_patient = 0, 0, patient
         self._follow()
         del self.endings[len(self.starts) :]
 
@@ -71,7 +78,8 @@ class Survey:
             _SEASONAL_STEPS if scene.season else _STEPS,
         )
         for stretch in range(1, _STRETCHES + 1):
-            run = scene.propagator.run(x[waiting], scene.parameters, horizon, shares, _RTOL, steps)
+            most = steps * (5 if self._is_patient and stretch > 2 and not scene.season else 1)
+            run = scene.propagator.run(x[waiting], scene.parameters, horizon, shares, _RTOL, most)
             self._attempts = 0
             for row, index in enumerate(waiting):
                 path = run.series[:, row].T
@@ -88,7 +96,9 @@ class Survey:
                 return
             if not scene.season:
                 # The next stretch is longer, unless the steps ran out in this one.
-                horizon *= float(cut_at[cut_at > 0].min(initial=4))
+                horizon *= float(cut_at[cut_at > 0].min(initial=4)) * (
+                    5 if self._is_patient and stretch == 2 else 1
+                )
 
     def _ending(self, path: Array, outcome: Outcome, is_last: bool) -> Ending:
         scene, (low, high) = self.scene, self.scene.field.box

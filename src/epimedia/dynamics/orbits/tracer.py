@@ -26,6 +26,7 @@ from epimedia.engine.solve import Array
 MOST_BRANCHES = 30
 MOST_DOUBLINGS = 3  # in a row
 _MOST_STEPS = 600
+_MOST_WORK = 200_000  # unknowns, summed over the steps of all branches
 _SMALLEST = 0.01  # asymmetry, below which an orbit has all but merged with a simpler solution
 _MOST_UNRELIABLE = 6  # steps in a row
 
@@ -67,6 +68,7 @@ class OrbitTracer:
         self.propagator, self.line = propagator, line
         self.tracks: list[Track] = []
         self.origins: list[Origin] = []
+        self._work = 0
         self._waiting: deque[tuple[Station[Closure], Origin | None]] = deque()
 
     def add_hopf(self, value: float, centre: Array, hopf: Hopf) -> None:
@@ -86,8 +88,12 @@ class OrbitTracer:
         if origin.doublings <= MOST_DOUBLINGS:
             self._waiting.extendleft((start, origin) for start in starts)
 
+    @property
+    def is_spent(self) -> bool:
+        return len(self.tracks) >= MOST_BRANCHES or self._work > _MOST_WORK
+
     def drain(self) -> None:
-        while self._waiting and len(self.tracks) < MOST_BRANCHES:
+        while self._waiting and not self.is_spent:
             start, origin = self._waiting.popleft()
             orbit = orbit_of(start.local.loop)
             if origin and origin.is_followed and origin.type != "branch-point":
@@ -143,6 +149,9 @@ class OrbitTracer:
             if (unreliable := 0 if loop.is_reliable else unreliable + 1) > _MOST_UNRELIABLE:
                 end = End.INACCURATE
                 break
+            self._work += len(loop.u)
+            if self._work > _MOST_WORK:
+                return End.TOO_LONG
             track.steps.append(step)
             for zero in self._crossings(step):
                 self._add_special(track, zero)

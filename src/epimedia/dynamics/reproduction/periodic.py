@@ -53,7 +53,7 @@ class Background:
     @property
     def start(self) -> Array:
         """At time 0."""
-        return self.loop.mesh.states_at(self.loop.u, np.zeros(1))[0] if self.loop else np.zeros(0)
+        return self.loop.start if self.loop else np.zeros(0)
 
 
 class Invasion:

@@ -18,6 +18,7 @@ from epimedia.studies.regions import PIXELS, Map, depth_within
 _CURVES: Any = {
     "branch-point": {"color": "black", "linestyle": "solid"},
     "fold": {"color": style.BLUE, "linestyle": style.DASHED},
+    "switch": {"color": style.GREEN, "linestyle": "dotted"},
     "hopf": {"color": style.VERMILION, "linestyle": (0, (6, 1.4, 1.2, 1.4))},
 }
 _FILLS = {
@@ -62,14 +63,15 @@ def _fill(axes: Axes, found: Map) -> dict[str, Any]:
     for k, region in enumerate(found.regions):
         # The name needs more room across than up.
         width = max(1, round(len(region.name) / 3))
-        depth = depth_within((found.index == k)[::width])
+        is_clear = ((found.index == k) & ~found.is_curve)[: PIXELS // width * width]
+        depth = depth_within(is_clear.reshape(-1, width, PIXELS).all(axis=1))
         i, j = np.mean(np.nonzero(depth >= 0.97 * depth.max()), axis=1).astype(int)
         if depth[i, j] < 0.9 * depth.max():
             i, j = np.unravel_index(depth.argmax(), depth.shape)
         if depth[i, j] >= 8:
             x, y = (
                 axis.value((n + 0.5) / PIXELS)
-                for axis, n in zip(found.axes, (i * width, j), strict=True)
+                for axis, n in zip(found.axes, ((i + 0.5) * width, j), strict=True)
             )
             axes.text(x, y, region.name, ha="center", va="center", fontsize=10, color="#333333")
         else:
@@ -78,4 +80,5 @@ def _fill(axes: Axes, found: Map) -> dict[str, Any]:
             )
     if any(region.approximate for region in found.regions):
         axes.set_title("Borders without a line are placed between samples.", color=style.GREY)
-    return keys
+    shown = {text.get_text() for text in axes.texts}
+    return {name: key for name, key in keys.items() if name not in shown}
