@@ -12,7 +12,7 @@ from epimedia.dynamics.orbits.propagator import Propagator
 from epimedia.engine.solve import Array
 
 _DEEPEST = 1e-200  # the solver's own limit is a little lower
-_HUGE = 1e9
+_FAINT, _FAR, _HUGE = 1e-6, 1e4, 1e9  # against a state's typical size
 
 
 def limit_reached(loop: Loop, orbit: Orbit) -> End | None:
@@ -34,6 +34,26 @@ def is_too_deep(propagator: Propagator, low: Array, lowest: Array, highest: Arra
     return bool((is_deep & ~np.array(is_reset, dtype=bool)).any())
 
 
+def trend(
+    line: Line, typical: Array, values: Sequence[float], orbits: Sequence[Orbit]
+) -> End | None:
+    """The end that the latest orbits of a branch have all but reached."""
+    before, now = (np.array([*orbit.max.values()]) for orbit in orbits[-2:])
+    is_positive = np.array([*orbits[-1].min.values()]) > 0
+    if (is_positive & (now < before) & (now < _FAINT * typical)).any():
+        return End.BRANCH_POINT
+    # Far out the equations are stiff and slow to solve, so an asymptote is called early.
+    sizes = [(np.abs([*orbit.mean.values()]) / typical).max() for orbit in orbits]
+    smaller = [k for k, size in enumerate(sizes) if size < sizes[-1] / 10]
+    if smaller and sizes[-1] > _FAR and _drift(line, values, smaller[-1]) < 0.5:
+        return End.UNBOUNDED
+    return End.INFINITE_PERIOD if nears_infinite_period(line, values, orbits, 1) else None
+
+
+def _drift(line: Line, values: Sequence[float], since: int) -> float:
+    return abs(values[-1] - values[since]) / line.scale(np.array(values[-1]))[0]
+
+
 def nears_infinite_period(
     line: Line, values: Sequence[float], orbits: Sequence[Orbit], leniency: float
 ) -> bool:
@@ -47,6 +67,6 @@ def nears_infinite_period(
         return False
     then = orbits[shorter[-1]]
     ends, earlier = (np.array([[*x.min.values()], [*x.max.values()]]) for x in (now, then))
-    drift = abs(values[-1] - values[shorter[-1]]) / line.scale(np.array(values[-1]))[0]
+    drift = _drift(line, values, shorter[-1])
     change = (abs(ends - earlier) / (np.ptp(ends, axis=0) + 1e-300)).max()
     return bool(drift < 5e-4 * leniency and change < 5e-3 * leniency**0.5)

@@ -14,7 +14,7 @@ from epimedia.dynamics.continuation.step import Step, Zero
 from epimedia.dynamics.continuation.walk import Walk
 from epimedia.dynamics.orbits import births
 from epimedia.dynamics.orbits.closing import shortened
-from epimedia.dynamics.orbits.limits import limit_reached, nears_infinite_period
+from epimedia.dynamics.orbits.limits import limit_reached, nears_infinite_period, trend
 from epimedia.dynamics.orbits.loop import NEUTRAL, Loop
 from epimedia.dynamics.orbits.meshing import Adaptive, loop_through
 from epimedia.dynamics.orbits.orbit import Orbit, is_same_orbit, orbit_of
@@ -170,31 +170,27 @@ class OrbitTracer:
             if (end := limit_reached(loop, orbit)) is End.BOUNDARY:
                 return end
             track.add(loop.u[-1], orbit)
-            if self._vanishes(track.orbits[-2], orbit):
-                return self._joined(track, "branch-point") or End.BRANCH_POINT
-            if end or nears_infinite_period(
-                self.line, track.values[since:], track.orbits[since:], 1
-            ):
-                return end or End.INFINITE_PERIOD
+            typical = self.propagator.typical
+            end = end or trend(self.line, typical, track.values[since:], track.orbits[since:])
+            if end is End.BRANCH_POINT:
+                self._joined(track, "branch-point")
+            if end:
+                return end
         end = end or walk.end
         is_late = nears_infinite_period(self.line, track.values[since:], track.orbits[since:], 300)
         return End.INFINITE_PERIOD if end.is_early and is_late else end
 
-    def _vanishes(self, before: Orbit, now: Orbit) -> bool:
-        old, new = (np.array([*orbit.max.values()]) for orbit in (before, now))
-        is_positive = np.array([*now.min.values()]) > 0
-        return bool((is_positive & (new < old) & (new < 1e-6 * self.propagator.typical)).any())
-
     def _merged(self, track: Track, loop: Loop) -> End:
         """The orbit has shrunk to a point, or become one of half its period."""
         if loop.mesh.seasons is None and loop.mismatch_after(0.25) < 5 * loop.asymmetry:
-            return self._joined(track, "hopf") or End.HOPF
+            self._joined(track, "hopf")
+            return End.HOPF
         if not self._joined(track, "period-doubling") and (half := shortened(loop, 2)):
             self.add_orbit(half)
         return End.PERIOD_DOUBLING
 
-    def _joined(self, track: Track, type_: str) -> End | None:
-        """Carry a branch on to the known point that it is about to reach."""
+    def _joined(self, track: Track, type_: str) -> bool:
+        """Carry a branch on to the known point that it is about to reach, if there is one."""
         value, period = track.values[-1], track.orbits[-1].period
         near = [
             origin
@@ -204,11 +200,11 @@ class OrbitTracer:
             and abs(np.log(origin.as_end().period / period)) < 0.05
         ]
         if not near:
-            return None
+            return False
         origin = min(near, key=lambda origin: abs(origin.value - value))
         origin.is_followed = True
         track.add(origin.value, origin.as_end())
-        return End[type_.upper().replace("-", "_")]
+        return True
 
     def _crossings(self, step: Step[Closure]) -> Iterator[Zero[Closure]]:
         before, after = step.start.local.loop.growth, step.end.local.loop.growth
@@ -220,7 +216,7 @@ class OrbitTracer:
         within, across = loop.spectra
         multiplier, is_across = np.append(within, across)[zero.index], zero.index >= len(within)
         if (
-            not self.line.holds(value)
+            not (self.line.holds(value) and loop.is_reliable)
             or multiplier.imag < -1e-5
             or (is_across and abs(multiplier - 1) > 1e-3)
         ):
