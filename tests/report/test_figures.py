@@ -1,7 +1,9 @@
 import numpy as np
+import pytest
 from helpers import sir
 
 import epimedia as em
+from epimedia.report.figures.style import BLUE
 
 
 def test_the_figure_draws_both_courses():
@@ -33,3 +35,45 @@ def test_a_batch_is_drawn_as_its_median_and_shows_in_a_notebook():
     figure = runs.plot("I")
     np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), np.median(runs["I"], axis=0))
     assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_the_diagram_is_solid_where_stable_and_labels_its_points():
+    diagram = em.bifurcate(em.load("sei-exponential").with_values(m=0), {"mu": (2e-8, 6e-8)})
+    main, periods = diagram.plot().axes
+    (hopf,) = diagram.points
+    endemic = {x.get_linestyle(): x.get_xdata() for x in main.lines if x.get_color() == BLUE}
+    assert endemic["-"].max() == endemic["--"].min() == hopf.parameters["mu"]
+    assert [text.get_text() for text in main.texts] == ["Hopf"]
+    assert max(np.max(line.get_ydata()) for line in main.lines) == pytest.approx(
+        309458.72, rel=1e-5
+    )
+    assert periods.get_ylabel() == "period (day)"
+
+
+def test_the_map_names_its_regions():
+    (axes,) = em.bifurcate("sirs-saturating", {"mu": None, "lambda": None}).plot().axes
+    assert sorted(text.get_text() for text in axes.texts) == ["dies out", "endemic"]
+
+
+def test_nullclines_cross_at_the_equilibrium_of_a_model_of_three_states():
+    (axes,) = em.analyze("sirs-saturating").plot_phase_plane().axes
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("S: susceptible", "I: infectious")
+    assert len(axes.collections) == 2
+    for nullcline in axes.collections:
+        vertices = nullcline.get_paths()[0].vertices
+        assert abs(vertices / [162.979879, 11.3504506] - 1).max(axis=1).min() < 0.01
+
+
+def test_a_model_s_words_stay_text_in_the_new_figures():
+    odd = r"$\undefined{ <b>"
+    model = sir(
+        name=odd,
+        time_unit=odd,
+        states={"I": {"initial": 10, "doc": odd}},
+        parameters={"beta": {"value": 0.3, "doc": f"{odd}$"}},
+        flows={"waning": "R -> S : 0.01*R"},
+    )
+    figures = (em.bifurcate(model, {"beta": (0, 1)}).plot(), em.analyze(model).plot_phase_plane())
+    for figure in figures:
+        assert figure._repr_png_().startswith(b"\x89PNG")
+        assert figure.axes[0].get_ylabel() == f"I: {odd}"

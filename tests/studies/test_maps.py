@@ -119,3 +119,10 @@ def test_with_seasons_the_curve_is_that_of_the_periodic_r0():
     (curve,) = found.branches
     assert curve.parameters["b"] == pytest.approx(2 / (1 + 0.225 * curve.parameters["a"]), rel=1e-7)
     assert sorted(region.name for region in found.regions) == ["dies out", "endemic"]
+
+
+def test_the_fold_at_a_switch_is_followed():
+    model = typed("I", {"I": 0.1}, {"b": 1, "r": 2}, I="b*I*(1 - I) - I - r*min(I, 0.01)")
+    (corner,) = (x for x in curves(model, b=(0.5, 4), r=(0.5, 2)).branches if x.type == "switch")
+    assert corner.parameters["b"] == pytest.approx((1 + corner.parameters["r"]) / 0.99, rel=1e-9)
+    assert np.ptp(corner.parameters["r"]) == pytest.approx(1.5)

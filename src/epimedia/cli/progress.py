@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from epimedia.dynamics.progress import LOGGER
 from epimedia.errors import printable
 
 # Seconds: before anything is shown, and between lines on a terminal and in a log.
@@ -24,7 +25,7 @@ class _Latest(logging.Handler):
 @contextmanager
 def progress_shown() -> Iterator[None]:
     """A thread keeps the clock going through a task that reports nothing for a while."""
-    logger, latest, done = logging.getLogger("epimedia.progress"), _Latest(), threading.Event()
+    latest, done = _Latest(), threading.Event()
     is_screen, began = sys.stderr.isatty(), time.monotonic()
 
     def show() -> None:
@@ -41,15 +42,15 @@ def progress_shown() -> Iterator[None]:
         if is_screen and width:
             print(" " * width, end="\r", file=sys.stderr, flush=True)
 
-    logger.addHandler(latest)
-    logger.setLevel(logging.INFO)
-    logger.propagate = False
+    LOGGER.addHandler(latest)
+    LOGGER.setLevel(logging.INFO)
+    LOGGER.propagate = False
     (clock := threading.Thread(target=show, daemon=True)).start()
     try:
         yield
     finally:
         done.set()
         clock.join()
-        logger.removeHandler(latest)
-        logger.setLevel(logging.NOTSET)
-        logger.propagate = True
+        LOGGER.removeHandler(latest)
+        LOGGER.setLevel(logging.NOTSET)
+        LOGGER.propagate = True

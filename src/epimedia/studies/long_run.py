@@ -134,6 +134,8 @@ def _destination(
 def _compound_test(survey: Survey) -> CompoundTest:
     if survey.scene.season:
         return CompoundTest(None, reason="the model is seasonal")
+    if any(fate is Fate.UNBOUNDED for fate, _ in survey.endings):
+        return CompoundTest(None, reason="a run grows without bound")
     if not len(starts := survey.starts[-_COMPOUND_STARTS:]):
         return CompoundTest(None, reason="no start was found that has the conserved totals")
     scene = survey.scene

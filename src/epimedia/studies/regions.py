@@ -13,13 +13,9 @@ from epimedia.dynamics.progress import working_on
 from epimedia.engine.solve import Array
 from epimedia.model.algebra import Undefined
 from epimedia.studies.axis import Axis
+from epimedia.studies.painting import PIXELS, Painter, Pixel, Verdict, depth_within, drawn, filled
 
-PIXELS = 400
-_SMALLEST = 12  # pixels in a region
-_SAMPLES, _BORDER_SAMPLES, _STARTS = 16, 48, 8
-
-Pixel = tuple[int, int]
-Verdict = tuple[str, tuple[str, ...]]  # a name, and the attractors
+_STARTS = 8
 
 
 @dataclass(frozen=True)
@@ -63,8 +59,8 @@ def map_of(
             return "unknown", ()
         return verdict(Survey(scene, _STARTS, np.random.default_rng(seed)))
 
-    is_curve = _drawn(list(axes.values()), curves)
-    painter = _Painter(is_curve, verdict_at)
+    is_curve = drawn(list(axes.values()), curves)
+    painter = Painter(is_curve, verdict_at)
     names = painter.paint()
     regions, index = list[Region](), np.zeros(names.shape, dtype=int)
     for code in np.unique(names):
@@ -82,7 +78,7 @@ def map_of(
                 )
             else:
                 index[inside] = -1
-    return Map(tuple(axes.values()), tuple(regions), _filled(index, index < 0), is_curve)
+    return Map(tuple(axes.values()), tuple(regions), filled(index, index < 0), is_curve)
 
 
 def verdict(survey: Survey) -> Verdict:
@@ -118,84 +114,3 @@ def verdict(survey: Survey) -> Verdict:
 def _labelled(kind: str, what: str) -> tuple[str, str]:
     name = {"disease-free": "dies out", "endemic": "endemic"}.get(kind, "steady")
     return name, what if kind == "other" else f"{kind} {what}"
-
-
-def depth_within(inside: np.ndarray) -> Array:
-    """Each pixel's distance from the outside, or from the edge of the map."""
-    return ndimage.distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
-
-
-def _drawn(axes: Sequence[Axis], curves: Sequence[Branch]) -> np.ndarray:
-    is_curve = np.zeros((PIXELS, PIXELS), dtype=bool)
-    for curve in curves:
-        points = np.array(
-            [a.share(x) for a, x in zip(axes, curve.parameters.values(), strict=True)]
-        )
-        along = np.append(0, np.cumsum(abs(np.diff(points)).sum(axis=0)))
-        dense = np.linspace(0, along[-1], int(3 * PIXELS * along[-1]) + 2)
-        i, j = (
-            np.clip(np.interp(dense, along, x) * PIXELS, 0, PIXELS - 1).astype(int) for x in points
-        )
-        is_curve[i, j] = True
-    return is_curve
-
-
-def _filled(values: np.ndarray, is_missing: np.ndarray) -> np.ndarray:
-    nearest = ndimage.distance_transform_edt(
-        is_missing, return_distances=False, return_indices=True
-    )
-    return values[tuple(nearest)]
-
-
-class _Painter:
-    """Within each cell that the curves enclose, a pixel takes the name of the nearest sample."""
-
-    def __init__(self, is_curve: np.ndarray, verdict_at: Callable[[Pixel], Verdict]) -> None:
-        self._cells, self._verdict_at = ndimage.label(~is_curve)[0], verdict_at
-        self._clearance = (
-            ndimage.distance_transform_edt(~is_curve) if is_curve.any() else 9 + is_curve
-        )
-        self._distance = np.full(is_curve.shape, np.inf)
-        self._codes = np.full(is_curve.shape, -1)
-        self.is_mixed = np.zeros_like(is_curve)
-        self.samples: dict[Pixel, Verdict] = {}
-        self.names: list[str] = []
-
-    def paint(self) -> np.ndarray:
-        """The index in `names` of each pixel."""
-        areas = np.bincount(self._cells.ravel())
-        for cell in np.flatnonzero(areas[1:] >= _SMALLEST) + 1:
-            inside = self._cells == cell
-            self._sample(depth_within(inside))
-            # Right beside a curve, runs settle too slowly to tell.
-            is_clear = inside & (self._clearance >= min(6, self._clearance[inside].max() / 2))
-            for _ in range(1 + int(_SAMPLES * inside.mean())):
-                self._sample(np.where(is_clear, self._distance, 0))
-        for _ in range(_BORDER_SAMPLES):
-            doubt = np.where(self._borders(), self._distance, 0)
-            if doubt.max() < 3:
-                break
-            self._sample(doubt)
-        self.is_mixed = self._borders()
-        return _filled(self._codes, self._codes < 0)
-
-    def _borders(self) -> np.ndarray:
-        borders = np.zeros_like(self.is_mixed)
-        for codes, marks in ((self._codes, borders), (self._codes.T, borders.T)):
-            differ = (codes[1:] != codes[:-1]) & (codes[1:] >= 0) & (codes[:-1] >= 0)
-            marks[1:] |= differ
-            marks[:-1] |= differ
-        return borders
-
-    def _sample(self, merit: Array) -> None:
-        i, j = map(int, np.unravel_index(merit.argmax(), merit.shape))
-        if not merit[i, j]:
-            return
-        name, _ = self.samples[i, j] = self._verdict_at((i, j))
-        self.names += [name] * (name not in self.names)
-        distance = np.hypot(np.arange(PIXELS)[:, None] - i, np.arange(PIXELS) - j)
-        is_nearer = (self._cells == self._cells[i, j]) & (distance < self._distance)
-        self._codes[is_nearer], self._distance[is_nearer] = (
-            self.names.index(name),
-            distance[is_nearer],
-        )

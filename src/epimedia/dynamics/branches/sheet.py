@@ -4,15 +4,14 @@ The unknowns are z = asinh(x/floor). That is log(x) for a state well above its f
 not matter and small states keep their digits, yet z passes smoothly through 0.
 """
 
-from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy
 from scipy.linalg.lapack import dgeev
-from sympy import Expr, Symbol
 
+from epimedia.dynamics.branches.bends import Bends, places_of
 from epimedia.dynamics.continuation.ends import End
 from epimedia.dynamics.faces import Face, on_face, rates_on_face
 from epimedia.dynamics.family import Family
@@ -20,9 +19,7 @@ from epimedia.dynamics.pieces import Piece
 from epimedia.dynamics.stability import NEUTRAL, Stability, stability_on_surfaces
 from epimedia.engine.compiler.function import Compiled
 from epimedia.engine.solve import Array
-from epimedia.model.calculus import derivative, gradient, partial_derivatives
-
-Entries = Mapping[tuple[int, int], Expr]
+from epimedia.model.calculus import derivative, partial_derivatives
 
 # Against a state's typical size: its floor if it is never negative, or if it may be; and infinity.
 FLOOR, _SIGNED_FLOOR, _HUGE = 1e-7, 0.2, 1e9
@@ -69,7 +66,7 @@ class Sheet:
         self._compiled = Compiled(self.inputs, [each for part in parts for each in part])
         edges = np.cumsum([0, *map(len, parts)])
         self._parts = list(map(slice, edges[:-1], edges[1:]))
-        self._slope_places, self._across_places = _places(self.slopes), _places(self.across)
+        self._slope_places, self._across_places = places_of(self.slopes), places_of(self.across)
 
     def coordinates(self, state: Array) -> Array:
         x = np.append(state[self.free], [0.5] * len(self.piece.weights))
@@ -104,11 +101,11 @@ class Sheet:
         )
 
     @cached_property
-    def bends(self) -> "Bends":
+    def bends(self) -> Bends:
         return Bends(self.inputs, self.slopes, self.size)
 
     @cached_property
-    def bends_across(self) -> "Bends":
+    def bends_across(self) -> Bends:
         return Bends(self.inputs, self.across, len(self.zero))
 
 
@@ -200,46 +197,6 @@ class Rest:
     def _sliding(self) -> Stability:
         states = len(self._on_level) - len(self.sheet.piece.weights)
         return stability_on_surfaces(self._on_level, np.zeros((0, states)))
-
-
-class Bends:
-    """The exact derivatives of A v, for a square matrix A of expressions and any vector v."""
-
-    def __init__(self, inputs: Sequence[Symbol], entries: Entries, size: int) -> None:
-        self._inputs, self._size = tuple(inputs), size
-        self._u, self._v, self._w = ([Symbol(f"#{x}{k}") for k in range(size)] for x in "uvw")
-        terms: list[list[Expr]] = [[] for _ in range(size)]
-        for (i, j), entry in entries.items():
-            terms[i] += [entry * self._v[j]] if j < size else []
-        self._product = [sympy.Add(*row) for row in terms]
-        slopes = partial_derivatives(self._product, inputs)
-        self._places = _places(slopes)
-        self._second = Compiled((*inputs, *self._v), list(slopes.values()))
-
-    def second(self, inputs: Array, v: Array) -> Array:
-        """The matrix d(A v)/d(inputs). `v` may be complex."""
-        if np.iscomplexobj(v):
-            return self.second(inputs, v.real) + 1j * self.second(inputs, v.imag)
-        matrix = np.zeros((self._size, len(inputs)))
-        matrix[self._places] = self._second(np.concatenate([inputs, v]))
-        return matrix
-
-    def third(self, inputs: Array, u: Array, v: Array, w: Array) -> Array:
-        """For a Jacobian A, the third derivative of the equations along three real vectors."""
-        return self._third(np.concatenate([inputs, u, v, w]))
-
-    @cached_property
-    def _third(self) -> Compiled:
-        outputs = [self._along(self._along(row, self._u), self._w) for row in self._product]
-        return Compiled((*self._inputs, *self._u, *self._v, *self._w), outputs)
-
-    def _along(self, expression: Expr, direction: Sequence[Symbol]) -> Expr:
-        slopes, pairs = gradient(expression), zip(self._inputs, direction, strict=False)
-        return sympy.Add(*(slopes[x] * step for x, step in pairs if x in slopes))
-
-
-def _places(entries: Entries) -> tuple[np.ndarray, ...]:
-    return tuple(np.array(list(entries), dtype=int).reshape(-1, 2).T)
 
 
 def _eigenvalues(matrix: Array) -> Array:

@@ -3,12 +3,8 @@
 import numpy as np
 
 from epimedia.dynamics.diagram import Branch, Diagram, SpecialPoint, branch_ends, columns
-from epimedia.dynamics.orbits.tracer import (
-    MOST_DOUBLINGS,
-    OrbitTracer,
-    Origin,
-    Track,
-)
+from epimedia.dynamics.orbits.origins import MOST_DOUBLINGS, Origin
+from epimedia.dynamics.orbits.tracer import OrbitTracer, Track
 
 
 def diagram_of(tracer: OrbitTracer) -> Diagram:

@@ -1,7 +1,6 @@
 """Branches of periodic orbits, with their folds, period doublings, torus and branch points."""
 
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,42 +9,25 @@ from epimedia.dynamics.branches.normal_forms import Hopf
 from epimedia.dynamics.continuation.curve import Station, corrected, station_at
 from epimedia.dynamics.continuation.ends import End
 from epimedia.dynamics.continuation.line import Line
-from epimedia.dynamics.continuation.step import Step, Zero
+from epimedia.dynamics.continuation.step import Step
 from epimedia.dynamics.continuation.walk import Walk
 from epimedia.dynamics.orbits import births
 from epimedia.dynamics.orbits.closing import shortened
 from epimedia.dynamics.orbits.limits import limit_reached, nears_infinite_period, trend
-from epimedia.dynamics.orbits.loop import NEUTRAL, Loop
+from epimedia.dynamics.orbits.loop import Loop
 from epimedia.dynamics.orbits.meshing import Adaptive, loop_through
 from epimedia.dynamics.orbits.orbit import Orbit, is_same_orbit, orbit_of
+from epimedia.dynamics.orbits.origins import Origin, origins_in
 from epimedia.dynamics.orbits.propagator import Propagator
 from epimedia.dynamics.orbits.shooting import Closure
 from epimedia.dynamics.progress import working_on
 from epimedia.engine.solve import Array
 
 MOST_BRANCHES = 30
-MOST_DOUBLINGS = 3  # in a row
 _MOST_STEPS = 600
 _MOST_WORK = 200_000  # unknowns, summed over the steps of all branches
 _SMALLEST = 0.01  # asymmetry, below which an orbit has all but merged with a simpler solution
 _MOST_UNRELIABLE = 6  # steps in a row
-
-
-@dataclass(eq=False)
-class Origin:
-    """A place from which a branch of orbits starts."""
-
-    type: str
-    value: float
-    orbit: Orbit  # of no size, at a Hopf point
-    doublings: int = 0
-    direction: str | None = None
-    is_across: bool = False
-    is_followed: bool = False
-
-    def as_end(self) -> Orbit:
-        """As a point of the branch that starts here."""
-        return self.orbit.twice() if self.type == "period-doubling" else self.orbit
 
 
 @dataclass(eq=False)
@@ -73,8 +55,8 @@ class OrbitTracer:
 
     def add_hopf(self, value: float, centre: Array, hopf: Hopf) -> None:
         start = births.from_hopf(self.propagator, self.line, value, centre, hopf)
-        origin = Origin("hopf", value, Orbit.at_rest(self.propagator.family, centre, hopf.omega))
-        self._add(origin, [start] if start else [])
+        point = Orbit.at_rest(self.propagator.family, centre, hopf.omega)
+        self._add(Origin("hopf", value, point, [start] if start else []))
 
     def add_orbit(self, loop: Loop) -> None:
         """One that was found at fixed parameters."""
@@ -83,10 +65,9 @@ class OrbitTracer:
         if start := station_at(Adaptive(on_line), on_line.u, np.eye(len(on_line.u))[-1]):
             self._waiting.append((start, None))
 
-    def _add(self, origin: Origin, starts: list[Station[Closure]]) -> None:
+    def _add(self, origin: Origin) -> None:
         self.origins.append(origin)
-        if origin.doublings <= MOST_DOUBLINGS:
-            self._waiting.extendleft((start, origin) for start in starts)
+        self._waiting.extendleft((start, origin) for start in origin.starts)
 
     @property
     def is_spent(self) -> bool:
@@ -153,8 +134,10 @@ class OrbitTracer:
             if self._work > _MOST_WORK:
                 return End.TOO_LONG
             track.steps.append(step)
-            for zero in self._crossings(step):
-                self._add_special(track, zero)
+            for origin in origins_in(step, track.doublings):
+                track.add(origin.value, origin.orbit)
+                if not any(self._is_same(origin, known) for known in self.origins):
+                    self._add(origin)
             if (
                 count > 3
                 and step.end.tangent[-1] * start.tangent[-1] > 0
@@ -205,44 +188,6 @@ class OrbitTracer:
         origin.is_followed = True
         track.add(origin.value, origin.as_end())
         return True
-
-    def _crossings(self, step: Step[Closure]) -> Iterator[Zero[Closure]]:
-        before, after = step.start.local.loop.growth, step.end.local.loop.growth
-        is_clear = np.maximum(abs(before), abs(after)) > 10 * NEUTRAL
-        yield from step.zeros(lambda closure: closure.loop.growth * is_clear)
-
-    def _add_special(self, track: Track, zero: Zero[Closure]) -> None:
-        loop, value = zero.station.local.loop, float(zero.station.u[-1])
-        within, across = loop.spectra
-        multiplier, is_across = np.append(within, across)[zero.index], zero.index >= len(within)
-        if (
-            not (self.line.holds(value) and loop.is_reliable)
-            or multiplier.imag < -1e-5
-            or (is_across and abs(multiplier - 1) > 1e-3)
-        ):
-            return
-        orbit = orbit_of(loop, precise=True).critical()
-        track.add(value, orbit)
-        origin = Origin("torus", value, orbit, doublings=track.doublings)
-        starts: list[Station[Closure]] = []
-        if is_across:
-            origin.type, origin.is_across = "branch-point", True
-            starts, origin.direction = births.invasion(loop, zero.around)
-        elif multiplier.imag > 1e-5:
-            pass
-        elif multiplier.real < 0:
-            origin.type, origin.doublings = "period-doubling", track.doublings + 1
-            starts = (
-                [start for start in [births.from_doubling(loop)] if start]
-                if origin.doublings <= MOST_DOUBLINGS
-                else []
-            )
-        elif zero.turns:
-            origin.type = "cycle-fold"
-        else:
-            origin.type, starts = "branch-point", list(births.from_crossing(loop))
-        if not any(self._is_same(origin, known) for known in self.origins):
-            self._add(origin, starts)
 
     def _is_same(self, one: Origin, other: Origin) -> bool:
         is_near = abs(one.value - other.value) < 1e-4 * self.line.scale(np.array(one.value))[0]

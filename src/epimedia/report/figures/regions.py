@@ -13,7 +13,8 @@ from epimedia.report.figures import style
 from epimedia.report.figures.diagram import mark
 from epimedia.studies.axis import axis_for
 from epimedia.studies.bifurcations import Bifurcations
-from epimedia.studies.regions import PIXELS, Map, depth_within
+from epimedia.studies.painting import PIXELS, depth_within
+from epimedia.studies.regions import Map
 
 _CURVES: Any = {
     "branch-point": {"color": "black", "linestyle": "solid"},
