@@ -102,7 +102,7 @@ def test_a_cascade_is_cut_short_with_a_note():
     found = em.bifurcate(published.adaptive_control(), {"a": (0.56, 0.7)})
     gaps = np.diff(values(found, "period-doubling"))
     assert gaps[1] / gaps[0] == pytest.approx(4.669, rel=0.02)
-    assert "doubled 4 times" in found.notes[0]
+    assert "doubles once more at a = 0.567019" in found.notes[0]
 
 
 def test_a_fold_of_cycles():

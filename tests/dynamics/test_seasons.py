@@ -175,7 +175,7 @@ def switched_year(S, I, threshold):
         function.terminal, function.direction = True, direction
         return function
 
-    t, y, mode = 0, [S, I], "above" if I > threshold else "below"
+    t, y, mode = 0, [S, I], "above" if threshold < I else "below"
     while t < 2 * math.pi:
         if mode == "sliding":
             events = [

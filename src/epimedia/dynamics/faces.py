@@ -58,9 +58,9 @@ def rates_on_face(rates: Sequence[Expr], zero: Collection[Symbol]) -> list[Expr]
 
 
 def face_of(family: Family, field: VectorField, zero: Sequence[Symbol], sizes: Array) -> Face:
-    """`field` is the family's, or one smooth piece of it. `sizes` are those of its states."""
+    """`field` is the family's with its jumps, or one smooth piece. `sizes` are its states'."""
     free = [state for state in field.states if state not in zero]
-    everywhere = conserved_totals(family.with_jumps)
+    everywhere = conserved_totals(field if field is family.with_jumps else family.field)
     found = list(everywhere)
     # As for R0, what a closed population conserves without infection is taken from its start.
     for absent in ([state for state in zero if state in family.infected], zero):

@@ -7,6 +7,7 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from epimedia.dynamics.numbers import Numbers, values_of
+from epimedia.dynamics.seasons import period_of
 from epimedia.engine.solve import Array
 from epimedia.model.algebra import exact, nodes
 from epimedia.model.evaluate import Evaluator
@@ -34,7 +35,10 @@ def forcing_of(model: Model) -> Forcing:
     repeats = any(isinstance(node, Sin | Cos | Tan | Mod) for node in timed)
     if timed and (repeats or setting_of(model).period is not None):
         return Forcing.SEASONAL
-    if any(isinstance(node, Floor) for node in timed) or in_the_long_run(rates) is None:
+    if any(isinstance(node, Floor) for node in timed):
+        tests = [numbers(event.condition) for event in system.events]
+        return Forcing.SEASONAL if period_of([*rates, *tests], None, [{}]) else Forcing.LASTING
+    if in_the_long_run(rates) is None:
         return Forcing.LASTING
     return Forcing.PASSING if any(TIME in rate.free_symbols for rate in rates) else Forcing.NONE
 

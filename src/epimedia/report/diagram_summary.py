@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import groupby
 
+import numpy as np
+
 from epimedia.dynamics.diagram import Branch, SpecialPoint
 from epimedia.report.parts import assignments, joined, notes, title
 from epimedia.report.text import duration, listing, number, paragraph
@@ -58,7 +60,7 @@ def _details(point: SpecialPoint, unit: str) -> str:
         "a corner, at a switch" if point.at_switch else None,
         point.omega and f"omega = {number(point.omega, 7)}",
         None if point.l1 is None else f"l1 = {number(point.l1)}",
-        point.period and f"period {duration(point.period, unit, 7)}",
+        point.period and f"on a cycle of period {duration(point.period, unit, 7)}",
     ]
     return ", ".join(map(str, filter(None, details)))
 
@@ -92,6 +94,12 @@ def _heading(branch: Branch, unit: str) -> str:
         return (
             "R0 = 1" if branch.r0_is_one else f"{kind}{NAMES.get(branch.type, branch.type)} curve"
         )
+    if (
+        branch.min
+        and branch.max
+        and all(np.allclose(branch.min[x], top, 1e-9, 0) for x, top in branch.max.items())
+    ):
+        return f"{kind}equilibria, which the seasons do not move"
     low, high = (number(x, 4) for x in (branch.period.min(), branch.period.max()))
     span = f"{low} to " * (low != high) + duration(branch.period.max(), unit)
     return f"{kind}cycles of period {span}"
@@ -100,29 +108,28 @@ def _heading(branch: Branch, unit: str) -> str:
 def _stretches(branch: Branch) -> list[str]:
     """A special point ends one stretch and starts the next."""
     (values,), stable = branch.parameters.values(), branch.stable or ()
-    runs = [
-        (verdict, [*places]) for verdict, places in groupby(range(len(stable)), stable.__getitem__)
-    ]
-    stretches: list[tuple[bool | None, int, int]] = []
-    for verdict, places in runs:
-        if verdict is None and len(places) < 3 and len(runs) > 1:
-            continue
-        first = places[0] - (places[0] > 0 and stable[places[0] - 1] is None)
-        last = places[-1] + (places[-1] + 1 < len(stable) and stable[places[-1] + 1] is None)
-        stretches.append((verdict, first, last))
-    return [
-        f"{_STABILITY[verdict]} from {_way(values[first : last + 1].tolist())}"
-        for verdict, first, last in stretches
-    ]
+    runs = [(x, [*places]) for x, places in groupby(range(len(stable)), stable.__getitem__)]
+    joints = {
+        k for x, places in runs if x is None and len(places) < 3 < len(stable) for k in places
+    }
+    texts = []
+    for verdict, places in (run for run in runs if run[1][0] not in joints):
+        first, last = places[0], places[-1]
+        while first - 1 in joints:
+            first -= 1
+        while last + 1 in joints:
+            last += 1
+        texts.append(f"{_STABILITY[verdict]} {_way(values[first : last + 1].tolist())}")
+    return texts
 
 
 def _way(values: list[float]) -> str:
-    """The ends of a stretch, and where it turns back."""
+    shown = [float(text) for text, _ in groupby(f"{value:.6g}" for value in values)]
     turns = [
-        b for a, b, c in zip(values, values[1:], values[2:], strict=False) if (b - a) * (c - b) < 0
+        b for a, b, c in zip(shown, shown[1:], shown[2:], strict=False) if (b - a) * (c - b) < 0
     ]
-    shown = (number(x, 6) for x in (values[0], *turns[:4], values[-1]))
-    return " to ".join(text for text, _ in groupby(shown))
+    turning = f" (turning at {listing([number(x, 6) for x in turns], 4)})" * bool(turns)
+    return f"from {number(shown[0], 6)} to {number(shown[-1], 6)}{turning}"
 
 
 def _regions(found: Bifurcations) -> Iterator[str]:

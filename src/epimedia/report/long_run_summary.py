@@ -102,4 +102,5 @@ def _destination(to: Destination, findings: Findings) -> str:
     if to.lyapunov_exponent is None or (to.type == "cycle" and not to.seasons):
         return text
     error = f" ± {number(to.lyapunov_error, 1)}" if to.lyapunov_error else ""
-    return f"{text}; largest Lyapunov exponent {number(to.lyapunov_exponent, 3)}{error}"
+    torus = ", as on a torus" * (to.type == "unsettled")
+    return f"{text}; largest Lyapunov exponent {number(to.lyapunov_exponent, 3)}{error}{torus}"

@@ -1,13 +1,14 @@
 """Everything that `bifurcate` finds out about a model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
 import numpy as np
 
 from epimedia.dynamics.diagram import Branch, Diagram, SpecialPoint
-from epimedia.dynamics.family import Family, family_of
+from epimedia.dynamics.family import Family
+from epimedia.dynamics.family_builder import family_of
 from epimedia.dynamics.reproduction.infections import Infections
 from epimedia.errors import InputError
 from epimedia.model.model import Model
@@ -57,12 +58,17 @@ class Bifurcations:
             model,
             vary,
             tuple(branches),
-            tuple(sorted(diagram.points, key=lambda point: tuple(point.parameters.values()))),
+            tuple(
+                sorted(
+                    (_rounded(x, vary) for x in diagram.points),
+                    key=lambda point: tuple(point.parameters.values()),
+                )
+            ),
             found.regions if found else (),
             tuple(proved),
             cycles,
-            (*family.notes, *diagram.notes),
-            (*_without_effect(family), *_early_ends(branches), *diagram.warnings),
+            (*_simplifications(family), *dict.fromkeys(diagram.notes)),
+            (*_doubts(family), *_early_ends(branches), *diagram.warnings),
             found,
         )
 
@@ -81,11 +87,28 @@ def _name_the_empty_population(diagram: Diagram) -> None:
         diagram.points = list(map(renamed, diagram.points))
 
 
-def _without_effect(family: Family) -> list[str]:
+def _simplifications(family: Family) -> Iterator[str]:
+    if family.has_settled:
+        yield "The rates change with time; these are the final rates."
+    if family.events and family.period is None:
+        yield "Events act on the cycles, but are left out of the equilibria."
+
+
+def _doubts(family: Family) -> list[str]:
+    if names := ", ".join(f"'{event.name}'" for event in family.left_out):
+        return [f"the diagram leaves out the events {names}, and keeps the initial parameters"]
     field = family.with_jumps
     parts = [*field.rates, *(field.start[x] for x in field.states)]
     used = set().union(*(part.free_symbols for part in parts))
     return [f"'{p}' has no effect in the long run" for p in family.parameters if p not in used]
+
+
+def _rounded(point: SpecialPoint, vary: Mapping[str, tuple[float, float]]) -> SpecialPoint:
+    """A point at 0 is put there exactly."""
+    noise = {name: 1e-13 * min(-low, high) for name, (low, high) in vary.items()}
+    return replace(
+        point, parameters={p: x * (abs(x) > noise[p]) + 0.0 for p, x in point.parameters.items()}
+    )
 
 
 def _early_ends(branches: list[Branch]) -> list[str]:

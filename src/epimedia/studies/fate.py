@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from sympy import Symbol
 
 from epimedia.dynamics.equilibria import Equilibria, Equilibrium
 from epimedia.dynamics.forcing import Forcing, forcing_of
@@ -45,7 +46,10 @@ def fate_of(model: Model, hosts: tuple[str, ...], equilibria: Equilibria, until:
     if largest.min() < 1e-30 * largest[0] and _may_collapse(equilibria):
         return Fate("dies out", dict.fromkeys(hosts, 0.0), "the whole population dies out")
     is_gone = late.max() <= 1e-9 * infected.max()
-    if not infected.any() or (is_gone and not _must_return(model, equilibria)):
+    is_gone = is_gone and not _must_return(model, equilibria)
+    if is_gone and forcing_of(model) is Forcing.SEASONAL:
+        is_gone = not _would_return(model, result, _HORIZONS * until)
+    if not infected.any() or is_gone:
         return Fate("dies out", dict.fromkeys(hosts, 0.0))
     if forcing_of(model) is Forcing.SEASONAL:
         return Fate("seasonal")
@@ -88,6 +92,16 @@ def _must_return(model: Model, equilibria: Equilibria) -> bool:
     free = [e for e in equilibria.found if e.kind in ("disease-free", "other")]
     repelling = bool(free) and all(e.stable is False and not e.continuum for e in free)
     return repelling and not system_of(model).events
+
+
+def _would_return(model: Model, result: Simulation, end: float) -> bool:
+    """Whether a trace of infection grows in the population as the run left it."""
+    final = dict(zip(model.states, result.solution.series[:, 0, -1], strict=True))
+    trace = 1e-100 * sum(map(abs, final.values()))
+    start = {Symbol(x): np.array([trace if x in model.infected else final[x]]) for x in final}
+    again = run(model, np.linspace(0, end, _SAMPLES), 1e-6, start, most_steps=_MOST_STEPS)
+    rows = [again.names.index(name) for name in model.infected]
+    return bool((again.solution.series[rows] > 1e10 * trace).any())
 
 
 def _is_endemic_within(

@@ -1,6 +1,5 @@
 """Periodic orbits, and what is known of global behaviour, with proof kept apart from evidence."""
 
-import cmath
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -11,7 +10,10 @@ from epimedia.dynamics.compound import CompoundTest, li_muldowney
 from epimedia.dynamics.conditions import Condition, check_conditions
 from epimedia.dynamics.diagram import named
 from epimedia.dynamics.equilibria import Equilibria, Equilibrium
-from epimedia.dynamics.family import Family, NeverRepeats, family_of
+from epimedia.dynamics.family import Family
+from epimedia.dynamics.family_builder import NeverRepeats, family_of
+from epimedia.dynamics.orbits.exponents import floquet_exponents
+from epimedia.dynamics.orbits.loop import Loop
 from epimedia.dynamics.orbits.orbit import Orbit, orbit_of
 from epimedia.dynamics.orbits.propagator import Propagator
 from epimedia.dynamics.orbits.scene import Scene, Steady, scene_at
@@ -19,7 +21,7 @@ from epimedia.dynamics.orbits.survey import MOST_STATES, Fate, Survey
 from epimedia.dynamics.progress import working_on
 from epimedia.dynamics.reproduction.infections import Infections
 from epimedia.dynamics.structure import conserved_totals
-from epimedia.model.model import Model
+from epimedia.model.model import Model, system_of
 
 _STARTS, _COMPOUND_STARTS = 31, 8
 
@@ -72,6 +74,10 @@ def long_run(
         return without_runs(str(reason))
     if len(family.names) > MOST_STATES:
         return without_runs(f"the model has over {MOST_STATES} states", family)
+    if setting := [
+        e.name for e in family.left_out if not {*dict(e.changes)} <= {*system_of(model).states}
+    ]:
+        return without_runs(f"event '{setting[0]}' changes a parameter along the way", family)
     if not family.names:
         return without_runs("every state only accumulates")
 
@@ -79,27 +85,37 @@ def long_run(
     survey = Survey(_scene(family, equilibria), _STARTS, np.random.default_rng(seed), patient=True)
     survey.test_for_chaos()
     found = [orbit_of(loop, precise=True) for loop in survey.found.loops]
-    own = survey.endings[0] if survey.has_own_start else None
+    # Runs that wander are one group, with the first exponent that was found for any of them.
+    wandering = next(
+        (x for x in survey.endings if x[0] is Fate.UNSETTLED and x[1] is not None), None
+    )
+    endings = [wandering or x if x[0] is Fate.UNSETTLED else x for x in survey.endings]
+    own = endings[0] if survey.has_own_start and not family.left_out else None
     destinations = tuple(
         _destination(survey, found, *fate, count, fate == own)
-        for fate, count in Counter(survey.endings).most_common()
+        for fate, count in Counter(endings).most_common()
     )
     cycles = [orbit for orbit in found if not orbit.is_constant]
     return LongRun(
         GlobalBehaviour(conditions, _compound_test(survey), destinations),
         family,
         tuple(sorted(cycles, key=lambda x: (not x.stable, x.kind == "disease-free", x.period))),
-        tuple(_as_equilibrium(orbit) for orbit in found if orbit.is_constant),
-        (*(family.notes if equilibria.method is None else ()), *_notes(survey)),
+        tuple(
+            _as_equilibrium(*pair)
+            for pair in zip(found, survey.found.loops, strict=True)
+            if pair[0].is_constant
+        ),
+        tuple(_notes(survey)),
     )
 
 
 def _scene(family: Family, equilibria: Equilibria) -> Scene:
     nothing = np.zeros(0)
     field = family.at(nothing)
-    start = abs(field.start_point)
+    known = [[e.state.get(x, 0) for x in family.names] for e in equilibria.found]
+    start = abs(np.array([field.start_point, *known])).max(axis=0)
     propagator = Propagator(family, np.where(start, start, field.scale))
-    if equilibria.method is None:
+    if equilibria.method is None or family.events:
         return scene_at(propagator, nothing)
     steady = [
         Steady(
@@ -134,6 +150,8 @@ def _destination(
 def _compound_test(survey: Survey) -> CompoundTest:
     if survey.scene.season:
         return CompoundTest(None, reason="the model is seasonal")
+    if survey.scene.propagator.family.events:
+        return CompoundTest(None, reason="the model has events")
     if any(fate is Fate.UNBOUNDED for fate, _ in survey.endings):
         return CompoundTest(None, reason="a run grows without bound")
     if not len(starts := survey.starts[-_COMPOUND_STARTS:]):
@@ -144,15 +162,19 @@ def _compound_test(survey: Survey) -> CompoundTest:
     return li_muldowney(scene.field, scene.totals, starts, scene.slow_time, inside)
 
 
-def _as_equilibrium(orbit: Orbit) -> Equilibrium:
-    exponents = tuple(cmath.log(z) / orbit.period for z in orbit.multipliers if 0 < abs(z) < np.inf)
+def _as_equilibrium(orbit: Orbit, loop: Loop) -> Equilibrium:
+    exponents = floquet_exponents(loop)
     return Equilibrium(
         orbit.kind, orbit.state, orbit.stable, "under the seasons", exponents, None, {}
     )
 
 
 def _notes(survey: Survey) -> list[str]:
-    notes = []
+    notes, family = [], survey.scene.propagator.family
+    if family.period is not None and family.has_settled:
+        notes.append("Some rates change only once; R0 and the orbits are those of the final rates.")
+    if survey.has_unsolved_cycle:
+        notes.append("A run repeats, but Newton's method could not pin its cycle down.")
     if survey.found.has_deep_troughs:
         notes.append(
             "Runs come back from troughs below 1e-200, too deep for their cycle to be found."

@@ -20,7 +20,7 @@ from epimedia.dynamics.progress import working_on
 from epimedia.engine.solve import Array
 from epimedia.model.algebra import Undefined
 
-_SURVEYS, _SEASONAL_SURVEYS, _STARTS = 3, 5, 10
+_SURVEYS, _SEASONAL_SURVEYS, _STARTS = 3, 5, 15
 
 
 def one_parameter(
@@ -36,7 +36,7 @@ def one_parameter(
         diagram.include(equilibrium_branches.diagram_of(tracer))
     if cycles and len(family.names) > MOST_STATES:
         diagram.warnings.append(f"cycles are not sought in a model of over {MOST_STATES} states")
-    elif cycles and (family.period is not None or len(family.names) > 1):
+    elif cycles and (family.period is not None or family.events or len(family.names) > 1):
         diagram.include(_orbits(tracer, random))
     return diagram, proved if family.period is None else []
 

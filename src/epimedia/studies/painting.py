@@ -11,7 +11,7 @@ from epimedia.studies.axis import Axis
 
 PIXELS = 400
 _SMALLEST = 12  # pixels in a cell
-_SAMPLES, _BORDER_SAMPLES = 16, 48
+_SAMPLES, _HOPF_SAMPLES, _BORDER_SAMPLES = 16, 8, 64
 
 Pixel = tuple[int, int]
 Verdict = tuple[str, tuple[str, ...]]  # a name, and the attractors
@@ -47,11 +47,15 @@ def filled(values: np.ndarray, is_missing: np.ndarray) -> np.ndarray:
 class Painter:
     """Within each cell that the curves enclose, a pixel takes the name of the nearest sample."""
 
-    def __init__(self, is_curve: np.ndarray, verdict_at: Callable[[Pixel], Verdict]) -> None:
+    def __init__(
+        self, is_curve: np.ndarray, is_hopf: np.ndarray, verdict_at: Callable[[Pixel], Verdict]
+    ) -> None:
         self._cells, self._verdict_at = ndimage.label(~is_curve)[0], verdict_at
         self._clearance = (
             ndimage.distance_transform_edt(~is_curve) if is_curve.any() else 9 + is_curve
         )
+        beside = ndimage.binary_dilation(is_hopf, iterations=3)
+        self._beside_hopf = beside & (self._clearance >= 2)
         self._distance = np.full(is_curve.shape, np.inf)
         self._codes = np.full(is_curve.shape, -1)
         self.is_mixed = np.zeros_like(is_curve)
@@ -68,6 +72,9 @@ class Painter:
             is_clear = inside & (self._clearance >= min(6, self._clearance[inside].max() / 2))
             for _ in range(1 + int(_SAMPLES * inside.mean())):
                 self._sample(np.where(is_clear, self._distance, 0))
+        # The cycles born on a Hopf curve may live in a narrow strip only.
+        for _ in range(_HOPF_SAMPLES):
+            self._sample(np.where(self._beside_hopf & (self._codes >= 0), self._distance, 0))
         for _ in range(_BORDER_SAMPLES):
             doubt = np.where(self._borders(), self._distance, 0)
             if doubt.max() < 3:

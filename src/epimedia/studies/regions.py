@@ -60,7 +60,9 @@ def map_of(
         return verdict(Survey(scene, _STARTS, np.random.default_rng(seed)))
 
     is_curve = drawn(list(axes.values()), curves)
-    painter = Painter(is_curve, verdict_at)
+    painter = Painter(
+        is_curve, drawn(list(axes.values()), [x for x in curves if x.type == "hopf"]), verdict_at
+    )
     names = painter.paint()
     regions, index = list[Region](), np.zeros(names.shape, dtype=int)
     for code in np.unique(names):
@@ -101,14 +103,17 @@ def verdict(survey: Survey) -> Verdict:
         return "outbreak, then dies out", (found[0][1],)
     if found:
         return found[0][0], (found[0][1],)
-    if Fate.UNBOUNDED in fates:
-        return "grows without bound", ()
     # With nothing to settle on, runs that stay within bounds must keep moving.
     is_restless = Fate.UNSETTLED in fates and all(point.stable is False for point in steady)
     is_restless &= bool(survey.found.orbits) or any(
         z.imag for point in steady for z in point.eigenvalues
     )
-    return "oscillates" if is_restless else "unknown", ()
+    if is_restless:
+        return "oscillates", ()
+    is_unbounded = 2 * [fate for fate, _ in survey.endings].count(Fate.UNBOUNDED) > len(
+        survey.endings
+    )
+    return "grows without bound" if is_unbounded else "unknown", ()
 
 
 def _labelled(kind: str, what: str) -> tuple[str, str]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from epimedia.dynamics.branches.sheet import Rest, Sheet
-from epimedia.dynamics.continuation.curve import Curve
+from epimedia.dynamics.continuation.curve import Curve, Station
 from epimedia.dynamics.continuation.ends import End
 from epimedia.dynamics.continuation.line import Line
 from epimedia.engine.solve import Array
@@ -27,6 +27,12 @@ class Equilibria(Curve[Rest]):
 
     def margins(self, local: Rest) -> dict[End, float]:
         return local.margins
+
+    def is_solved(self, local: Rest) -> bool:
+        return local.is_solved
+
+    def runs_off(self, station: Station[Rest]) -> bool:
+        return station.local.runs_off(station.tangent / self.scale(station.u))
 
     def watched(self, local: Rest) -> Array:
         return local.growth

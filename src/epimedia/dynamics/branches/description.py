@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from epimedia.dynamics.branches.crossings import Found
 from epimedia.dynamics.branches.sheet import Rest
-from epimedia.dynamics.branches.tracer import MOST_BRANCHES, Found, Tracer
+from epimedia.dynamics.branches.tracer import MOST_BRANCHES, Tracer
 from epimedia.dynamics.continuation.ends import End
 from epimedia.dynamics.continuation.trail import Trail
 from epimedia.dynamics.diagram import Branch, Diagram, SpecialPoint, branch_ends, columns, named

@@ -52,11 +52,7 @@ class Critical:
     def hopf(self) -> Hopf | None:
         """None where the frequency is too near 0 for the eigenvectors to be found."""
         omega = abs(self.pair.imag).max(initial=0)
-        fastest = max(
-            abs(self.rest.spectra[0]).max(),
-            abs(self.rest.matrix.diagonal()[self.rest.sheet.is_rate]).max(),
-        )
-        return hopf_at(self.rest, omega) if omega > 1e-6 * fastest else None
+        return hopf_at(self.rest, omega) if omega > 1e-6 * self.rest.fastest else None
 
 
 class Locus(Curve[Critical]):
@@ -84,6 +80,12 @@ class Locus(Curve[Critical]):
 
     def margins(self, local: Critical) -> dict[End, float]:
         return local.rest.margins
+
+    def is_solved(self, local: Critical) -> bool:
+        return local.rest.is_solved
+
+    def runs_off(self, station: Station[Critical]) -> bool:
+        return station.local.rest.runs_off(station.tangent / self.scale(station.u))
 
     def watched(self, local: Critical) -> Array:
         return local.tests

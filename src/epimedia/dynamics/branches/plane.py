@@ -1,16 +1,18 @@
 """The curves of branch points, folds and Hopf points in a plane of two parameters."""
 
+import itertools
 from collections import deque
 from dataclasses import replace
 
 import numpy as np
 
 from epimedia.dynamics.branches.atlas import Atlas, Seed
+from epimedia.dynamics.branches.crossings import Found
 from epimedia.dynamics.branches.description import is_threshold, kind_of, place_of
 from epimedia.dynamics.branches.loci import Critical, Folds, Hopfs, Invasions, Locus, Switches
 from epimedia.dynamics.branches.seeds import seeds_along, spread_over
 from epimedia.dynamics.branches.sheet import Rest
-from epimedia.dynamics.branches.tracer import MOST_BRANCHES, Found, Tracer
+from epimedia.dynamics.branches.tracer import MOST_BRANCHES, Tracer
 from epimedia.dynamics.continuation.curve import Station, any_heading, corrected, parameter_scale
 from epimedia.dynamics.continuation.ends import End
 from epimedia.dynamics.continuation.line import Line
@@ -63,19 +65,41 @@ class Plane:
             tracer.trace(some, random)
             for found in tracer.found:
                 self._start_from(found)
+            for trail, k in itertools.product(tracer.trails, (0, -1)):
+                if trail.ends[k] is End.SWITCH:
+                    self._queue(Switches, trail.stations[k].local)
             self._drain()
 
     def _start_from(self, found: Found) -> None:
-        rest, pair = found.rest, np.zeros(1)
         if found.type == "branch-point" and not found.is_across:
             self._warnings["a curve of branch points at which no state is 0 is not followed"] = None
-            return
-        if found.hopf:
-            pair = found.hopf.omega * np.array([1j, -1j])
-        kind: type[Hopfs | Invasions | Folds | Switches]
-        kind = Hopfs if found.hopf else Invasions if found.is_across else Folds
-        kind = Switches if found.at_switch else kind
-        self._waiting.append((kind(rest, self.box, pair), np.append(rest.z, rest.parameters)))
+        elif found.hopf:
+            self._queue(Hopfs, found.rest, found.hopf.omega)
+        elif not found.at_switch:
+            self._queue(Invasions if found.is_across else Folds, found.rest)
+
+    def _queue(
+        self, kind: type[Locus], rest: Rest, omega: float = 0.0, u: Array | None = None
+    ) -> None:
+        locus = kind(rest, self.box, omega * np.array([1j, -1j]))
+        self._waiting.append((locus, np.append(rest.z, rest.parameters) if u is None else u))
+
+    def _is_known(self, locus: Locus, start: Station[Critical]) -> bool:
+        for known, trail in self._trails:
+            if (
+                known.type == locus.type
+                and known.sheet is locus.sheet
+                and trail.passes_through(start.u)
+            ):
+                return True
+            # The pieces on both sides of a switch end on the same curve.
+            if known.type == locus.type == "switch":
+                z = known.sheet.coordinates(start.local.rest.state)
+                if trail.is_near(
+                    np.append(z, start.u[-2:]), ignoring=slice(len(known.sheet.free), -2)
+                ):
+                    return True
+        return False
 
     def _drain(self) -> None:
         while self._waiting and len(self._trails) < MOST_BRANCHES:
@@ -84,13 +108,8 @@ class Plane:
             start = None if heading is None else corrected(locus, u, heading, rough=True)
             if start is None or min(locus.margins(start.local).values()) < 0:
                 continue
-            alike = (
-                t
-                for known, t in self._trails
-                if (known.type, known.sheet) == (locus.type, locus.sheet)
-            )
             is_inside = (np.clip(start.u[-2:], *self.box) == start.u[-2:]).all()
-            if is_inside and not any(trail.passes_through(start.u) for trail in alike):
+            if is_inside and not self._is_known(locus, start):
                 working_on(f"following curve {len(self._trails) + 1}")
                 self._trace(locus, locus.recentred(start))
 
@@ -114,6 +133,9 @@ class Plane:
                 crossing = zero.station.local.others[zero.index - 2]
                 if not crossing.imag > 1e-5 * abs(zero.station.local.others).max():
                     continue
+            # Where a fold reaches a face, a branch point changes direction, which is no cusp.
+            if self.atlas.face_beside(zero.station.local.rest, 1e-4):
+                continue
             stations.append(zero.station)
             self._add(type_, zero.station)
         return stations
@@ -126,14 +148,11 @@ class Plane:
         if type_ not in ("bogdanov-takens", "zero-hopf"):
             return
         if isinstance(station.curve, Hopfs):
-            self._waiting.append(
-                (Folds(rest, self.box, np.zeros(1)), station.u + 0.01 * station.tangent)
-            )
+            self._queue(Folds, rest, u=station.u + 0.01 * station.tangent)
             return
         omega = _frequency(rest) if type_ == "zero-hopf" else 0.0
         for distance in (0.03, -0.03):
-            locus = Hopfs(rest, self.box, omega * np.array([1j, -1j]))
-            self._waiting.append((locus, station.u + distance * station.tangent))
+            self._queue(Hopfs, rest, omega, station.u + distance * station.tangent)
 
     def _is_same(self, one: Rest, other: Rest) -> bool:
         sizes = parameter_scale(one.parameters, self.box, 1)

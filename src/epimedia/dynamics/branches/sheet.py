@@ -128,11 +128,32 @@ class Rest:
         self.drift = sheet.is_rate * self.x / self.unit  # how the rate of z falls with z itself
         jacobian[..., diagonal, diagonal] -= self.drift * self.residual
         self.jacobian = jacobian
-        self.matrix = jacobian[..., : sheet.size]
+        self.matrix, self.by_parameters = jacobian[..., : sheet.size], jacobian[..., sheet.size :]
 
     @property
     def is_feasible(self) -> Any:
         return (self._inside >= 0).all(axis=-1) & (self.sides >= 0).all(axis=-1)
+
+    @property
+    def is_solved(self) -> bool:
+        by_parameters = abs(self.by_parameters * self.parameters).sum(axis=1)
+        return bool(
+            (abs(self.residual) <= 1e-3 * (abs(self.matrix).sum(axis=1) + by_parameters)).all()
+        )
+
+    def runs_off(self, direction: Array) -> bool:
+        """`direction` has length 1 in the units of a step, and ends with the free parameters."""
+        size = self.sheet.size
+        if not size or abs(direction[size:]).max() > 1e-8:
+            return False
+        k = abs(direction[:size]).argmax()
+        return bool(direction[k] * self.z[k] > 0 and abs(self.x[k]) > 3 * self.sheet.typical[k])
+
+    @cached_property
+    def determinant(self) -> tuple[float, float]:
+        """Within the face: its sign, and the logarithm of its size."""
+        sign, size = np.linalg.slogdet(self._on_level)
+        return sign, size
 
     @cached_property
     def margins(self) -> dict[End, float]:
@@ -167,6 +188,12 @@ class Rest:
         for values in both:
             values.real[abs(values.real) <= noise] = 0
         return both
+
+    @property
+    def fastest(self) -> float:
+        """The largest rate. Eigenvalues alone can all be near 0."""
+        turnover = self.matrix.diagonal()[self.sheet.is_rate]
+        return abs(np.concatenate([*self.spectra, turnover])).max(initial=0)
 
     @cached_property
     def growth(self) -> Array:

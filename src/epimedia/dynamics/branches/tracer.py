@@ -1,40 +1,26 @@
-"""Every branch of equilibria along a line, with its folds, branch points and Hopf points.
-
-Special points are found where the real part of an eigenvalue changes sign, so a neutral saddle is
-never taken for a Hopf point.
-"""
+"""Every branch of equilibria along a line, with its folds, branch points and Hopf points."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from epimedia.dynamics.branches.along import Equilibria
 from epimedia.dynamics.branches.atlas import Atlas, Seed
-from epimedia.dynamics.branches.normal_forms import Hopf, hopf_at
+from epimedia.dynamics.branches.crossings import Found, crossings_in
 from epimedia.dynamics.branches.seeds import scattered_solutions
 from epimedia.dynamics.branches.sheet import FLOOR, Rest, Sheet
 from epimedia.dynamics.branches.switching import beyond_switch, crossing_branch, invasion
 from epimedia.dynamics.continuation.curve import Station, any_heading, corrected
 from epimedia.dynamics.continuation.ends import End
 from epimedia.dynamics.continuation.line import Line
-from epimedia.dynamics.continuation.step import Step, Zero
+from epimedia.dynamics.continuation.step import Step
 from epimedia.dynamics.continuation.trail import Trail, trail_from
 from epimedia.dynamics.progress import working_on
 
 MOST_BRANCHES = 200
 _MOST_STEPS = 3000
-
-
-@dataclass(frozen=True, eq=False)
-class Found:
-    type: str
-    rest: Rest
-    hopf: Hopf | None = None
-    is_across: bool = False  # a state that is absent starts or ceases to grow
-    direction: str | None = None
-    at_switch: bool = False
 
 
 class Tracer:
@@ -76,6 +62,8 @@ class Tracer:
             start = self._waiting.popleft()
             if not self.line.holds(start.u[-1]) or min(start.local.margins.values()) < 0:
                 continue
+            if start.curve.runs_off(start) or start.curve.runs_off(start.reversed()):
+                continue
             if not any(
                 trail.passes_through(start.u) for trail in self._trails_on(start.local.sheet)
             ):
@@ -85,38 +73,42 @@ class Tracer:
                     trail.ends[k] = self._looked_beyond(trail.stations[k], trail.ends[k])
 
     def _special(self, step: Step[Rest]) -> list[Station[Rest]]:
-        stations = []
-        for zero in step.zeros(lambda rest: rest.growth):
-            if found := self._classified(zero):
-                stations.append(zero.station)
-                self._add(found)
-        return stations
+        candidates = crossings_in(step)
+        return [station for station, found in candidates if self._accept(found, station)]
 
-    def _classified(self, zero: Zero[Rest]) -> Found | None:
-        rest = zero.station.local
-        within, across = rest.spectra
-        value = np.concatenate([within, across])[zero.index]
-        is_real = abs(value.imag) <= 1e-7 * abs(np.append(within, across)).max()
-        if zero.index >= len(within):
-            if not is_real:
-                return None
-            starts, direction = invasion(self.atlas, self.line, rest)
+    def _accept(self, found: Found, station: Station[Rest]) -> bool:
+        """Record a special point, and queue the branches that start there."""
+        if found.is_across:
+            starts, direction = invasion(self.atlas, self.line, found.rest)
             self._waiting += starts
-            if zero.index == len(within):
-                return Found("branch-point", rest, is_across=True, direction=direction)
+            is_first = abs(found.rest.spectra[1].real).argmin() == 0
             # A later eigenvalue mostly brings a branch with negative states, which is of no use.
-            return Found("branch-point", rest, is_across=True) if starts else None
-        if not is_real:
-            return Found("hopf", rest, hopf_at(rest, value.imag)) if value.imag > 0 else None
-        if seed := self.atlas.face_beside(rest):
+            if not is_first and not starts:
+                return False
+            found = replace(found, direction=direction if is_first else None)
+        elif not found.hopf and (seed := self.atlas.face_beside(found.rest)):
             # This branch point is found from the face, where the equations are regular.
             self._start_beside(seed)
-            return None
-        if zero.turns:
-            return Found("fold", rest)
-        for seed in crossing_branch(zero.station, self.atlas.typical):
-            self._waiting += self._stations(seed)
-        return Found("branch-point", rest)
+            return False
+        elif found.type == "branch-point":
+            for seed in crossing_branch(station, self.atlas.typical):
+                self._waiting += self._stations(seed)
+        self._add(found)
+        return True
+
+    def _look_at_the_edge(self, last: Station[Rest]) -> None:
+        """A special point right at the end of the range lies in no step."""
+        sides = (
+            corrected(last.curve, last.u + x * last.tangent, last.tangent) for x in (-0.01, 0.01)
+        )
+        before, after = sides
+        for station, found in crossings_in(Step(before, after)) if before and after else ():
+            gaps = abs(station.u[-1] - self.line.box) - 1e-10 * (
+                abs(self.line.box) + np.ptp(self.line.box)
+            )
+            # Where a rate is 0, so is an eigenvalue, and that is no bifurcation.
+            if ((gaps < 0) & ((self.line.box != 0) | bool(found.hopf))).any():
+                self._accept(found, station)
 
     def _add(self, new: Found) -> None:
         for k, old in enumerate(self.found):
@@ -136,6 +128,8 @@ class Tracer:
     def _looked_beyond(self, last: Station[Rest], end: End) -> End:
         """Queue what lies past an end, and name the end by what is there."""
         rest = last.local
+        if end is End.RANGE:
+            self._look_at_the_edge(last)
         if end is End.SWITCH:
             self._waiting += beyond_switch(self.atlas, self.line, rest)
         if end not in (End.BOUNDARY, End.STALLED) or not (seed := self.atlas.face_beside(rest)):

@@ -49,6 +49,14 @@ class Curve(ABC, Generic[Local]):
         """Numbers that must not cross 0 and come back within one step."""
         return np.zeros(0)
 
+    def is_solved(self, local: Local) -> bool:
+        """Beside a pole, Newton's corrections are tiny although the equations do not hold."""
+        return True
+
+    def runs_off(self, station: "Station[Local]") -> bool:
+        """Whether it is heading for infinity, with the parameters all but at their limit."""
+        return False
+
     def recentred(self, station: "Station[Local]") -> "Station[Local]":
         """The same place, on equations that suit the next step."""
         return station
@@ -60,6 +68,12 @@ class Station(Generic[Local]):
     u: Array
     tangent: Array  # of length 1
     local: Local
+
+    @property
+    def orientation(self) -> float:
+        """A sign that changes along the curve only where another curve crosses it."""
+        scale = self.curve.scale(self.u)
+        return np.linalg.slogdet(np.vstack([self.local.jacobian * scale, self.tangent / scale]))[0]
 
     def reversed(self) -> "Station[Local]":
         return Station(self.curve, self.u, -self.tangent, self.local)
@@ -101,8 +115,9 @@ def corrected(
     across: Array | None = None,
     rough: bool = False,
 ) -> Station[Local] | None:
-    """The solution on the plane through `guess` that is normal to `across`, or else to `heading`.
+    """The solution on the plane through `guess` that is normal to `heading`.
 
+    With `across`, the one unknown that it marks is held instead.
     From a `rough` guess, corrections are damped and need not shrink at once.
     """
     scale, u, last = curve.scale(guess), guess, np.inf
@@ -114,13 +129,20 @@ def corrected(
         step = solve(-(local.residual if is_stale else curve.residual(u)), 0.0)
         size = abs(step).max()
         if not size < (np.inf if rough else min(2.0, 0.8 * last)):
-            return station_at(curve, u, heading) if max(size, last) < curve.noise else None
+            return _solution(curve, u, heading) if max(size, last) < curve.noise else None
         u = u + scale * step / max(1, size / 4)
+        if across is not None:
+            u = np.where(across, guess, u)
         shrinkage = min(1, size / last) if last < 1 else 1
         if size * shrinkage < curve.precision or (shrinkage > 0.5 and last < curve.noise):
-            return station_at(curve, u, heading)
+            return _solution(curve, u, heading)
         last, is_stale = size, size > curve.steady or (last < 1 and shrinkage > 0.1)
     return None
+
+
+def _solution(curve: Curve[Local], u: Array, heading: Array) -> Station[Local] | None:
+    station = station_at(curve, u, heading)
+    return station if station and curve.is_solved(station.local) else None
 
 
 def _bordered(matrix: Array, row: Array) -> Callable[[Array, float], Array]:

@@ -24,9 +24,9 @@ class Zero(Generic[Local]):
     around: "Step[Local]"  # a short one
 
     @property
-    def turns(self) -> bool:
-        """Whether the last parameter turns back here."""
-        return bool(self.around.start.tangent[-1] * self.around.end.tangent[-1] < 0)
+    def is_crossing(self) -> bool:
+        """Unlike the direction of the parameter, this is not lost in a canard explosion."""
+        return bool(self.around.start.orientation != self.around.end.orientation)
 
 
 @dataclass(frozen=True, eq=False)

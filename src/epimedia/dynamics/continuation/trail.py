@@ -26,16 +26,17 @@ class Trail(Generic[Local]):
         starts, stops = np.array(ends).swapaxes(0, 1)
         return starts, stops - starts
 
-    def _gaps(self, u: Array) -> Array:
+    def _gaps(self, u: Array, ignoring: slice = slice(0)) -> Array:
         """The distance from each step's chord, against its length."""
         scale = self.stations[0].curve.scale(u)
+        scale[ignoring] = np.inf
         offsets, chords = (u - self._chords[0]) / scale, self._chords[1] / scale
         squares = (chords**2).sum(axis=1) + 1e-10
         shares = np.clip((offsets * chords).sum(axis=1) / squares, 0, 1)
         return np.sqrt(((offsets - shares[:, None] * chords) ** 2).sum(axis=1) / squares)
 
-    def is_near(self, u: Array) -> bool:
-        return bool((self._gaps(u) < 0.1).any())
+    def is_near(self, u: Array, ignoring: slice = slice(0)) -> bool:
+        return bool((self._gaps(u, ignoring) < 0.1).any())
 
     def passes_through(self, u: Array) -> bool:
         gaps = self._gaps(u)

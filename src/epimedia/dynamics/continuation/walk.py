@@ -85,33 +85,49 @@ def _advanced(here: Station[Local], stride: float) -> tuple[Station[Local], floa
         stride, across = ways.min(), np.eye(len(guess))[k]
         guess[k] = curve.box[int(here.tangent[k] > 0), k]
     there = corrected(curve, guess, here.tangent, across=across)
+    if (
+        there
+        and (inside := np.clip(there.u[-len(ways) :], *curve.box)).tolist()
+        != there.u[-len(ways) :].tolist()
+    ):
+        there = _on_edge(Step(here, there), inside)
     if there is None:
         return None
     scale = curve.scale(here.u)
     turned = there.tangent / scale
     cosine = float((here.tangent / scale) @ turned) / length(turned)
-    miss = length((there.u - guess) / scale) / stride
+    offset = (there.u - here.u) / scale
+    ahead = float(offset @ (here.tangent / scale))
+    miss = length(offset - ahead * here.tangent / scale) / ahead if ahead > 0 else np.inf
     bend = max(math.acos(min(1, max(-1, cosine))), 2 * miss)
     return (there, bend) if bend < 1.5 * _BEND or (stride < _CORNER and miss < 30) else None
 
 
+def _on_edge(step: Step[Local], inside: np.ndarray) -> Station[Local] | None:
+    """For a step that its correction took out of the range."""
+    k = int((inside != step.end.u[-len(inside) :]).argmax()) - len(inside)
+    guess = step.point((inside[k] - step.start.u[k]) / (step.end.u[k] - step.start.u[k]))
+    guess[k] = inside[k]
+    edge = corrected(step.start.curve, guess, step.end.tangent, across=np.eye(len(guess))[k])
+    return (
+        edge
+        if edge
+        and (np.clip(edge.u[-len(inside) :], *edge.curve.box) == edge.u[-len(inside) :]).all()
+        else None
+    )
+
+
 def _cut_short(step: Step[Local]) -> tuple[Step[Local], End | None]:
     """At the first margin that it crosses, or at the end of the range."""
-    curve, count = step.start.curve, step.start.curve.box.shape[1]
+    curve = step.start.curve
     reasons = list(margins := curve.margins(step.end.local))
     end = next((reason for reason, margin in margins.items() if margin < 0), None)
     if end:
         zeros = step.zeros(lambda local: np.array([*curve.margins(local).values()]), jumps=True)
         step = Step(step.start, zeros[0].station if zeros else step.start)
         end = reasons[zeros[0].index] if zeros else end
-    values = step.end.u[-count:]
-    inside = np.clip(values, *curve.box)
-    if (inside != values).any():
-        k = int((inside != values).argmax()) - count
-        guess = step.point((inside[k] - step.start.u[k]) / (values[k] - step.start.u[k]))
-        guess[k] = inside[k]
-        edge = corrected(curve, guess, step.end.tangent, across=np.eye(len(guess))[k])
-        return Step(step.start, edge or step.start), End.RANGE
+    elif curve.runs_off(step.start) and curve.runs_off(step.end):
+        end = End.UNBOUNDED
     return step, End.RANGE if _room(step.end) < _SHORTEST else end
 
 

@@ -9,7 +9,7 @@ from epimedia.dynamics.continuation.curve import Station, corrected
 from epimedia.dynamics.continuation.line import Line
 from epimedia.dynamics.continuation.step import Step
 from epimedia.dynamics.orbits.floquet import eigenfunction, without_flow
-from epimedia.dynamics.orbits.loop import Loop
+from epimedia.dynamics.orbits.loop import BACKGROUND, Loop
 from epimedia.dynamics.orbits.meshing import FEWEST_NODES, Adaptive, loop_through
 from epimedia.dynamics.orbits.propagator import Propagator
 from epimedia.dynamics.orbits.shooting import Closure
@@ -72,7 +72,9 @@ def _invaded(loop: Loop, size: float) -> Station[Closure] | None:
     shape[0] = np.where(shape[0] > 1e-9 * shape[0].max(), shape[0], 0)
     # Carried forward, so that it keeps its digits through a trough.
     for block in loop.blocks_across:
-        shape.append(np.where(abs(block) > 1e-12 * abs(block).max(), block, 0) @ shape[-1])
+        shape.append(
+            np.where(abs(block) > 1e20 * BACKGROUND * abs(block).max(), block, 0) @ shape[-1]
+        )
     x, trace = loop.states.copy(), np.array([shape[-1], *shape[1:-1]])
     x[:, chart.zero] = size * chart.propagator.typical[chart.zero] * trace / trace.max()
     guess = loop_through(chart.propagator, mesh.line, loop.u[-1], x, loop.times.copy())

@@ -31,6 +31,11 @@ class Chart:
         is_unsigned = self.propagator.box(parameters)[0, self.own] >= 0
         return is_unsigned & ~falls & (x[:, self.own] > 0).all(axis=0)
 
+    def groups(self, blocks: Array) -> list[Array]:
+        """Blocks across the face, split into the sets of absent states that feed one another."""
+        labels = self.propagator.groups(self.face)
+        return [blocks[:, labels == k][:, :, labels == k] for k in np.unique(labels)]
+
     def coordinates(self, x: Array) -> Array:
         own = x[..., self.own]
         return np.where(self.is_log, np.log(own), own)

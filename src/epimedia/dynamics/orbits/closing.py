@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from sympy import primefactors
 
 from epimedia.dynamics.continuation.curve import Curve, Station, corrected, station_at
 from epimedia.dynamics.continuation.ends import End
@@ -10,6 +11,7 @@ from epimedia.dynamics.continuation.line import Line
 from epimedia.dynamics.continuation.walk import Walk
 from epimedia.dynamics.orbits.loop import Loop
 from epimedia.dynamics.orbits.meshing import FEWEST_NODES, Adaptive, loop_through, remeshed
+from epimedia.dynamics.orbits.orbit import path_of
 from epimedia.dynamics.orbits.propagator import Propagator
 from epimedia.dynamics.orbits.shooting import Closure, Shooting
 from epimedia.engine.solve import Array
@@ -42,10 +44,18 @@ def closed(
         if found.local.loop.is_reliable:
             break
     loop = found.local.loop
-    for parts in (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31):
-        if (seasons or 0) % parts == 0 and loop.mismatch_after(1 / parts) < _POINT:
+    for parts in primefactors(seasons or _turns(loop)):
+        if loop.mismatch_after(1 / parts) < _POINT:
             return shortened(loop, parts)
     return loop
+
+
+def _turns(loop: Loop) -> int:
+    """A multiple of the number of times that an orbit without seasons repeats itself."""
+    path = path_of(loop, 200)[1]
+    values = path[:, (np.ptp(path, axis=0) / loop.mesh.sizes).argmax()]
+    is_high = values > values.mean()
+    return int((is_high > np.roll(is_high, 1)).sum())
 
 
 def continued(loop: Loop, parameters: Array) -> Loop | None:

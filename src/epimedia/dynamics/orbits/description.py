@@ -19,7 +19,7 @@ def diagram_of(tracer: OrbitTracer) -> Diagram:
         place = f"{name} = {origin.value:.6g}"
         if origin.doublings > MOST_DOUBLINGS:
             diagram.notes.append(
-                f"The period has doubled {origin.doublings} times at {place}, and the cascade is "
+                f"The period doubles once more at {place}, where the cascade is "
                 "not followed further. Chaos may lie beyond it; 'analyze' tests for that."
             )
         elif not tracer.is_spent:

@@ -1,7 +1,7 @@
 """Floquet multipliers, from the Jacobians of an orbit's segments."""
 
 from functools import reduce
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -27,29 +27,47 @@ def multipliers(blocks: Array) -> Array:
     if not blocks.size or not np.isfinite(blocks).all():
         return np.full(blocks.shape[-1], np.nan, complex)
     product = reduce(lambda so_far, block: block @ so_far, blocks)
-    values = np.linalg.eigvals(product) if abs(product).max() < _PLAIN else _graded(blocks)
-    return by_modulus(values.astype(complex))
+    if abs(product).max() < _PLAIN:
+        return by_modulus(np.linalg.eigvals(product).astype(complex))
+    values, exponents = graded(blocks)
+    return by_modulus(np.where(exponents < 700, values * np.exp(exponents), np.inf))
+
+
+def sensitivities(blocks: Array) -> Array:
+    """By how much the product magnifies an error in each block."""
+    if not blocks.size:
+        return np.zeros(len(blocks))
+    sizes = []
+    for ordered in (blocks, blocks[::-1].swapaxes(1, 2)):
+        products = list(
+            accumulate(ordered[:-1], lambda x, block: block @ x, initial=np.eye(len(ordered[0])))
+        )
+        sizes.append(abs(np.array(products)).max(axis=(1, 2)))
+    return sizes[0] * sizes[1][::-1]
 
 
 def by_modulus(values: Array) -> Array:
     return values[np.lexsort((-values.imag, -abs(values)))]
 
 
-def _graded(blocks: Array) -> Array:
-    """Orthogonal iteration splits the product into diagonal blocks of like-sized eigenvalues."""
-    frame = np.eye(blocks.shape[-1])
+def graded(blocks: Array) -> tuple[Array, Array]:
+    """Each eigenvalue of the product as a number near 1, and the logarithm of its other factor.
+
+    Orthogonal iteration splits the product into diagonal blocks of like-sized eigenvalues.
+    """
+    # A start in general position, since a triangular product would keep the identity's order.
+    frame = np.linalg.qr(np.random.default_rng(0).normal(size=blocks.shape[1:]))[0]
     for _ in range(_SWEEPS):
-        first, factors = frame, []
-        for block in blocks:
-            frame, factor = np.linalg.qr(block @ frame)
-            factors.append(factor)
-    turn, found = first.T @ frame, []
+        first, factors = frame, np.empty_like(blocks)
+        for k, block in enumerate(blocks):
+            frame, factors[k] = np.linalg.qr(block @ frame)
+    turn = first.T @ frame
+    values, exponents = np.empty(len(turn), complex), np.empty(len(turn))
     cuts = [k for k in range(1, len(turn)) if abs(turn[k:, :k]).max() < 1e-12]
-    for low, high in pairwise([0, *cuts, len(turn)]):
-        product, exponent = _product(np.array(factors)[:, low:high, low:high])
-        values = np.linalg.eigvals(turn[low:high, low:high] @ product)
-        found.append(values * np.exp(exponent) if exponent < 700 else np.full(len(values), np.inf))
-    return np.concatenate(found)
+    for part in (slice(*ends) for ends in pairwise([0, *cuts, len(turn)])):
+        product, exponents[part] = _product(factors[:, part, part])
+        values[part] = np.linalg.eigvals(turn[part, part] @ product)
+    return values, exponents
 
 
 def _product(blocks: Array) -> tuple[Array, float]:

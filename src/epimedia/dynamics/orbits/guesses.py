@@ -49,14 +49,21 @@ def seasonal_returns(scene: Scene, path: Array) -> list[Guess]:
     return guesses
 
 
-def followed(scene: Scene, x: Array) -> tuple[Array, Array]:
+def followed(scene: Scene, x: Array, most: int = _STEPS) -> tuple[Array, Array]:
     """The states and times of a fixed number of the solver's steps, which resolve any cycle."""
     run = (x, scene.parameters, horizon := 100 * scene.slow_time)
-    steps = scene.propagator.run(*run, np.ones(1), _RTOL, _STEPS, trace=True).step_ends
+    steps = scene.propagator.run(*run, np.ones(1), _RTOL, most, trace=True).step_ends
     shares = np.append(0, [] if steps is None else steps)
-    path = scene.propagator.run(*run, shares, _RTOL, 2 * _STEPS).series[:, 0].T
+    if scene.propagator.family.events:
+        # Between two resets there may be only a step or two.
+        shares = np.interp(np.arange(8 * len(shares) - 7) / 8, np.arange(len(shares)), shares)
+    path = scene.propagator.run(*run, shares, _RTOL, 2 * most).series[:, 0].T
     reached = np.isfinite(path).all(axis=1)
     return path[reached], horizon * shares[reached]
+
+
+def turns(path: Array) -> float:
+    return np.diff(path > path.mean(axis=0), axis=0).sum(axis=0).max() / 2
 
 
 def returns(scene: Scene, x: Array) -> list[Guess]:
@@ -65,12 +72,20 @@ def returns(scene: Scene, x: Array) -> list[Guess]:
     Each is longer than the one before, and closes much better.
     """
     path, times = followed(scene, x)
+    # One turn of a stiff cycle can take most of those steps.
+    if len(times) > _STEPS / 4 and turns(path) < 3:
+        path, times = followed(scene, x, 6 * _STEPS)
     if len(path) < 50:
         return []
     extent = np.ptp(path[len(path) // 2 :], axis=0)
-    y = path / np.where(extent > 1e-4 * abs(path).max(axis=0), extent, np.inf)
+    units = np.where(extent > 1e-4 * abs(path).max(axis=0), extent, np.inf)
+    y = path / units
     moves, late = np.diff(y, axis=0), 2 * len(y) // 3
-    last = late + int((np.linalg.norm(moves, axis=1) / np.diff(times))[late:].argmax())
+    # A step that is far faster than the rates holds the jump of an event.
+    pace = scene.propagator.rates(path[:-1], scene.parameters) / units
+    speeds = np.linalg.norm(moves, axis=1) / np.diff(times)
+    is_smooth = speeds < 3 * np.linalg.norm(pace, axis=1)
+    last = late + int(np.where(is_smooth, speeds, 0)[late:].argmax())
     height = (y[: last + 1] - y[last]) @ moves[last]
     found: list[Guess] = []
     for k in np.flatnonzero((height[:-2] < 0) & (height[1:-1] >= 0))[::-1][:_MOST_RETURNS]:

@@ -34,14 +34,18 @@ def is_too_deep(propagator: Propagator, low: Array, lowest: Array, highest: Arra
     return bool((is_deep & ~np.array(is_reset, dtype=bool)).any())
 
 
-def trend(
-    line: Line, typical: Array, values: Sequence[float], orbits: Sequence[Orbit]
-) -> End | None:
+def trend(loop: Loop, values: Sequence[float], orbits: Sequence[Orbit]) -> End | None:
     """The end that the latest orbits of a branch have all but reached."""
+    line, propagator = loop.mesh.line, loop.mesh.chart.propagator
+    typical = propagator.typical
     before, now = (np.array([*orbit.max.values()]) for orbit in orbits[-2:])
     is_positive = np.array([*orbits[-1].min.values()]) > 0
-    if (is_positive & (now < before) & (now < _FAINT * typical)).any():
-        return End.BRANCH_POINT
+    if (is_faint := is_positive & (now < before) & (now < _FAINT * typical)).any():
+        if len(propagator.face(is_faint | (now == 0)).zero) > len(loop.mesh.chart.zero):
+            return End.BRANCH_POINT
+        # A state that a parameter feeds vanishes with it, which its logarithm never reaches.
+        if (abs(line.box - values[-1]) < 1e-2 * line.scale(np.array(values[-1]))).any():
+            return End.RANGE
     # Far out the equations are stiff and slow to solve, so an asymptote is called early.
     sizes = [(np.abs([*orbit.mean.values()]) / typical).max() for orbit in orbits]
     smaller = [k for k, size in enumerate(sizes) if size < sizes[-1] / 10]

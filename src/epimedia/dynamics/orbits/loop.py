@@ -1,16 +1,18 @@
 """A candidate for a periodic orbit: how well it closes, and its multipliers."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 
-from epimedia.dynamics.orbits.floquet import multipliers, without_flow
+from epimedia.dynamics.orbits.floquet import by_modulus, multipliers, sensitivities, without_flow
 from epimedia.dynamics.orbits.mesh import Mesh
 from epimedia.dynamics.orbits.responses import responses
 from epimedia.engine.solve import Array
 
 TRIVIAL_ERROR = 1e-6
 NEUTRAL = 1e-7  # a multiplier this near the unit circle cannot be placed on either side
+BACKGROUND = 1e-60  # beside a trace: no state starts at 0, where the tolerance is not relative
 _TRACE = 1e-80  # of an absent state, too small to feel any nonlinear term
 
 
@@ -62,34 +64,71 @@ class Loop:
         return np.where(is_sliding & chart.propagator.family.field.has_switches, measured, exact)
 
     @cached_property
-    def _floquet(self) -> tuple[Array, float | None]:
+    def _split(self) -> tuple[Array, float | None]:
         if self.mesh.phases is not None:
-            return multipliers(self.scaled_blocks), None
-        blocks, trivial, _ = without_flow(self.scaled_blocks, self.velocities / self.mesh.units)
-        return multipliers(blocks), trivial
+            return self.scaled_blocks, None
+        velocities = self.velocities / self.mesh.units
+        blocks, trivial, _ = without_flow(self.scaled_blocks, velocities)
+        if abs(trivial - 1) < TRIVIAL_ERROR / 100:
+            return blocks, trivial
+        # On a slow manifold the rates magnify a node's rounding, which one segment damps again.
+        carried = np.roll((self.scaled_blocks @ velocities[..., None])[..., 0], 1, axis=0)
+        other, better, _ = without_flow(self.scaled_blocks, carried)
+        return (other, better) if abs(better - 1) < abs(trivial - 1) else (blocks, trivial)
+
+    @property
+    def own_blocks(self) -> Array:
+        """Without the direction of the flow, if that is free."""
+        return self._split[0]
 
     @property
     def trivial(self) -> float | None:
-        return self._floquet[1]
+        return self._split[1]
+
+    @cached_property
+    def doubt(self) -> float:
+        """The error of the multipliers, against 1 or the largest of them.
+
+        A segment that contracts below its own noise matters if others then expand.
+        """
+        noise = 1e-11 if self.mesh.chart.propagator.is_smooth else 1e-9
+        errors = noise * np.maximum(abs(self.scaled_blocks).max(axis=(1, 2), initial=0), 1)
+        largest = abs(self.spectra[0]).max(initial=1)
+        return float(errors @ sensitivities(self.own_blocks) / largest) if largest < 1e200 else 0.0
 
     @cached_property
     def blocks_across(self) -> Array:
         """How each segment multiplies a trace of the absent states, against their typical sizes."""
-        propagator, zero = self.mesh.chart.propagator, self.mesh.chart.zero
-        if not len(zero):
+        if not len(self.mesh.chart.zero):
             return np.zeros((self.mesh.count, 0, 0))
-        x, parameters, starts, lengths = self.mesh.segments(self.u)
+        return self._across(self.states, self.times)
+
+    def _across(self, x: Array, times: Array) -> Array:
+        propagator, zero = self.mesh.chart.propagator, self.mesh.chart.zero
         trace, seeded = _TRACE * propagator.typical[zero], np.repeat(x[None], len(zero), axis=0)
-        # None is left at 0, where the solver's tolerance is not relative.
-        seeded[..., zero] = (np.eye(len(zero)) + 1e-14)[:, None, :] * trace
-        return np.moveaxis(
-            propagator.ends(seeded, parameters, starts, lengths)[..., zero] / trace, 0, -1
-        )
+        seeded[..., zero] = (np.eye(len(zero)) + BACKGROUND)[:, None, :] * trace
+        ends = propagator.ends(seeded, self.parameters, times[:-1], np.diff(times))
+        return np.moveaxis(ends[..., zero] / trace, 0, -1)
+
+    @cached_property
+    def _finely_across(self) -> Array:
+        """In segments so short that fast growth does not drown the other multipliers."""
+        growth = np.log(np.nan_to_num(abs(self.blocks_across), nan=1e300).max(initial=1))
+        if (parts := math.ceil(growth / 8)) <= 1 or (
+            len(self.mesh.chart.zero) == 1 and growth < 100
+        ):
+            return self.blocks_across
+        places = np.linspace(0, self.mesh.count, min(parts, 32) * self.mesh.count + 1)
+        times = np.interp(places, np.arange(len(self.times)), self.times)
+        return self._across(self.mesh.states_at(self.u, times[:-1]), times)
 
     @cached_property
     def spectra(self) -> tuple[Array, Array]:
         """The multipliers within the face, less the trivial one, and those across it."""
-        return self._floquet[0], multipliers(self.blocks_across)
+        # A set that is only fed, such as the recovered, would drown a trough of those that feed it.
+        groups = self.mesh.chart.groups(self._finely_across)
+        across = np.concatenate([np.zeros(0, complex), *map(multipliers, groups)])
+        return multipliers(self.own_blocks), by_modulus(across)
 
     @cached_property
     def growth(self) -> Array:
@@ -112,6 +151,7 @@ class Loop:
         error = 0 if self.trivial is None else abs(self.trivial - 1)
         return (
             error < TRIVIAL_ERROR
+            and self.doubt < 1e-4
             and not self.responses.is_kinked
             and not np.isnan(self.growth).any()
         )
@@ -119,7 +159,9 @@ class Loop:
     def mismatch_after(self, share: float) -> float:
         """How far the orbit is from repeating after this share of its period."""
         later = self.mesh.states_at(self.u, self.times[:-1] + share * self.period)
-        return float(abs((self.mesh.chart.coordinates(later) - self.nodes) / self.mesh.units).max())
+        return float(
+            abs((self.mesh.chart.coordinates(later) - self.nodes) / self.mesh.units).max(initial=0)
+        )
 
     @cached_property
     def asymmetry(self) -> float:

@@ -13,7 +13,7 @@ from epimedia.engine.solve import Array
 
 FEWEST_NODES = 8
 _MOST_UNKNOWNS = 1200
-_MAGNIFICATION = 30
+_MAGNIFICATION, _CONTRACTION = 30, 1e3
 
 
 class Adaptive(Shooting):
@@ -54,12 +54,21 @@ def _loads(station: Station[Closure]) -> Array:
     loop, units = station.local.loop, station.local.shooting.depth_units
     later = np.roll(units, -1, axis=0)
     blocks = loop.blocks * units[:, None, :] / later[:, :, None]
-    magnification = np.maximum(abs(blocks).max(axis=(1, 2)), 1)
-    arcs = abs((np.roll(loop.nodes, -1, axis=0) - loop.nodes) / (units + later)).max(axis=1)
+    magnification = np.maximum(abs(blocks).max(axis=(1, 2), initial=0), 1)
+    arcs = abs((np.roll(loop.nodes, -1, axis=0) - loop.nodes) / (units + later))
+    arcs = arcs.max(axis=1, initial=0)
     fewest = max(FEWEST_NODES, 3 * (loop.mesh.seasons or 0))
     shares = np.diff(loop.times) / loop.period + arcs / (arcs.sum() or np.inf)
     by_shape = np.maximum(fewest * shares / shares.sum(), arcs / 2)
-    return np.maximum(by_shape, np.log(magnification) / np.log(_MAGNIFICATION))
+    loads = np.maximum(by_shape, np.log(magnification) / np.log(_MAGNIFICATION))
+    gains = np.log(abs(loop.own_blocks).max(axis=(1, 2), initial=1e-12))
+    if not loop.own_blocks.size or gains[gains > 0].sum() < 4:
+        return loads
+    # What one segment shrinks and another blows up again must keep its digits.
+    by_contraction = -gains / np.log(_CONTRACTION)
+    return np.maximum(
+        loads, by_contraction if loop.doubt > 1e-8 else np.minimum(by_contraction, 0.9)
+    )
 
 
 def _needs_new_nodes(station: Station[Closure]) -> bool:
@@ -69,6 +78,8 @@ def _needs_new_nodes(station: Station[Closure]) -> bool:
         loads.max() > 1.7
         or loads.min() < 0.15
         or not loop.is_reliable
+        # No node can pass an event, so they keep moving, and none is left just before one.
+        or chart.propagator.family.has_triggers
         or (sizes > 2 * loop.mesh.sizes)[chart.own][~chart.is_log].any()
         or (
             chart.stays_positive(loop.states, loop.parameters, loop.times[:-1]) != chart.is_log
@@ -100,6 +111,6 @@ def remeshed(station: Station[Closure]) -> Station[Closure] | None:
     ahead = loop.u + 1e-4 * station.tangent
     heading = _unknowns(new.mesh, *nodes_of(ahead), ahead[-1]) - new.u
     curve = Adaptive(new)
-    if abs(new.gaps / new.mesh.units).max() < 1e-7:
+    if abs(new.gaps / new.mesh.units).max(initial=0) < 1e-7:
         return station_at(curve, new.u, heading)
     return corrected(curve, new.u, heading)

@@ -11,6 +11,7 @@ from epimedia.dynamics.orbits.floquet import by_modulus
 from epimedia.dynamics.orbits.loop import Loop
 from epimedia.engine.solve import Array
 
+_FINE, _REFINEMENTS = 0.06, 8  # the most that a sample may move, against the extent
 _ZOOM = np.linspace(0, 1, 33)
 _RESOLVED = 1e-9  # differences cannot tell a smaller multiplier from 0
 
@@ -56,11 +57,28 @@ class Orbit:
 
 
 def path_of(loop: Loop, samples: int) -> tuple[Array, Array]:
-    """The times and states of so many samples in each segment."""
-    x, parameters, starts, lengths = loop.mesh.segments(loop.u)
-    shares = np.arange(samples) / samples
-    states = loop.mesh.chart.propagator.samples(x, parameters, starts, lengths, shares)
-    return (starts[:, None] + lengths[:, None] * shares).ravel(), states.reshape(-1, x.shape[-1])
+    """The times and states of so many samples in each segment, and more where the orbit is fast."""
+    mesh, propagator = loop.mesh, loop.mesh.chart.propagator
+
+    def cut(x: Array, starts: Array, lengths: Array, count: int) -> tuple[Array, Array]:
+        shares = np.arange(count) / count
+        states = propagator.samples(x, loop.parameters, starts, lengths, shares)
+        return (starts[:, None] + lengths[:, None] * shares).ravel(), states.reshape(
+            -1, x.shape[-1]
+        )
+
+    times, path = cut(loop.states, loop.times[:-1], np.diff(loop.times), samples)
+    for _ in range(2 if propagator.family.events else _REFINEMENTS):
+        y = mesh.chart.coordinates(path)
+        moves = abs(np.roll(y, -1, axis=0) - y)
+        is_coarse = (moves > _FINE * np.ptp(y, axis=0) + 1e-6 * mesh.units).any(axis=1)
+        if not is_coarse.any():
+            break
+        lengths = np.diff(times, append=loop.times[-1])
+        finer = cut(path[is_coarse], times[is_coarse], lengths[is_coarse], 12)
+        times, first = np.unique(np.append(times, finer[0]), return_index=True)
+        path = np.vstack([path, finer[1]])[first]
+    return times, path
 
 
 def orbit_of(loop: Loop, precise: bool = False) -> Orbit:
@@ -85,7 +103,7 @@ def orbit_of(loop: Loop, precise: bool = False) -> Orbit:
         named(names, lowest),
         named(names, highest),
         named(names, mean),
-        path[:: 8 if precise else 1],
+        path,
     )
 
 
@@ -114,7 +132,16 @@ def is_same_orbit(one: Orbit, other: Orbit) -> bool:
     low, high, mean = (np.array([*part.values()]) for part in (one.min, one.max, one.mean))
     sizes = np.maximum(abs(low), abs(high))
     return (
-        abs(one.period - other.period) < 1e-6 * one.period
-        and bool((abs(mean - [*other.mean.values()]) <= 1e-6 * sizes).all())
+        abs(one.period - other.period) < 2e-5 * one.period
+        and bool((abs(mean - [*other.mean.values()]) <= 2e-5 * sizes).all())
         and bool((abs(high - [*other.max.values()]) <= 1e-2 * (high - low) + 1e-6 * sizes).all())
+    )
+
+
+def is_akin(one: Orbit, other: Orbit) -> bool:
+    """Whether they could be neighbours on one branch, near where it is born."""
+    mean, high = (np.array([*part.values()]) for part in (one.mean, one.max))
+    is_near = abs(mean - [*other.mean.values()]) <= np.maximum(abs(mean), abs(high))
+    return (
+        one.kind == other.kind and abs(one.period / other.period - 1) < 0.02 and bool(is_near.all())
     )

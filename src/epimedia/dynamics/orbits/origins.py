@@ -1,6 +1,5 @@
 """The special points of a branch of orbits, and the branches that start at them."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,9 +10,11 @@ from epimedia.dynamics.orbits import births
 from epimedia.dynamics.orbits.loop import NEUTRAL
 from epimedia.dynamics.orbits.orbit import Orbit, orbit_of
 from epimedia.dynamics.orbits.shooting import Closure
+from epimedia.engine.solve import Array
 
 MOST_DOUBLINGS = 3  # in a row
 _REAL = 1e-5
+_CRITICAL = (1, -1)
 
 
 @dataclass(eq=False)
@@ -34,35 +35,49 @@ class Origin:
         return self.orbit.twice() if self.type == "period-doubling" else self.orbit
 
 
-def origins_in(step: Step[Closure], doublings: int) -> Iterator[Origin]:
-    """Where a multiplier crosses the unit circle. `doublings` led to the step's own branch."""
+def origins_in(step: Step[Closure], doublings: int) -> list[Origin]:
+    """Where a multiplier crosses the unit circle. `doublings` led to the step's own branch.
+
+    Crossings at 1 and -1 are found by determinants, since a real multiplier can pass through both
+    in one step and leave the moduli as they were.
+    """
     before, after = step.start.local.loop.growth, step.end.local.loop.growth
     is_clear = np.maximum(abs(before), abs(after)) > 10 * NEUTRAL
-    for zero in step.zeros(lambda closure: closure.loop.growth * is_clear):
-        loop = zero.station.local.loop
-        if (
-            loop.is_reliable
-            and loop.mesh.line.holds(loop.u[-1])
-            and (found := _classified(zero, doublings))
-        ):
-            yield found
+
+    def tests(closure: Closure) -> Array:
+        within = closure.loop.spectra[0]
+        signs = [np.prod((within - x) / np.maximum(abs(within), 1)).real for x in _CRITICAL]
+        return np.append(
+            np.nan_to_num(signs) * is_clear[: len(within)].all(), closure.loop.growth * is_clear
+        )
+
+    zeros = step.zeros(tests, jumps=True)
+    found = (_classified(zero, doublings) for zero in zeros if zero.station.local.loop.is_reliable)
+    return [
+        origin for origin in found if origin and step.start.local.loop.mesh.line.holds(origin.value)
+    ]
 
 
 def _classified(zero: Zero[Closure], doublings: int) -> Origin | None:
-    loop = zero.station.local.loop
+    """None for a multiplier that jumps, as at a graze, or that another test finds."""
+    loop, index = zero.station.local.loop, zero.index - len(_CRITICAL)
     within, across = loop.spectra
-    multiplier, is_across = np.append(within, across)[zero.index], zero.index >= len(within)
-    if multiplier.imag < -_REAL or (is_across and abs(multiplier - 1) > 1e-3):
+    if index < 0:
+        type_ = ("cycle-fold", "period-doubling")[zero.index]
+        miss = abs(within - _CRITICAL[zero.index]).min()
+    elif index < len(within):
+        type_, miss = "torus", abs(abs(within[index]) - 1) if within[index].imag > _REAL else 1
+    else:
+        type_, miss = "branch-point", abs(across[index - len(within)] - 1)
+    if miss > 1e-3:
         return None
     place = float(loop.u[-1]), orbit_of(loop, precise=True).critical()
-    if is_across:
+    if type_ == "branch-point":
         starts, direction = births.invasion(loop, zero.around)
-        return Origin("branch-point", *place, starts, doublings, direction, is_across=True)
-    if multiplier.imag > _REAL:
-        return Origin("torus", *place)
-    if multiplier.real < 0:
+        return Origin(type_, *place, starts, doublings, direction, is_across=True)
+    if type_ == "period-doubling":
         start = births.from_doubling(loop) if doublings < MOST_DOUBLINGS else None
-        return Origin("period-doubling", *place, [start] if start else [], doublings + 1)
-    if zero.turns:
-        return Origin("cycle-fold", *place)
-    return Origin("branch-point", *place, list(births.from_crossing(loop)), doublings)
+        return Origin(type_, *place, [start] if start else [], doublings + 1)
+    if type_ == "cycle-fold" and zero.is_crossing:
+        return Origin("branch-point", *place, list(births.from_crossing(loop)), doublings)
+    return Origin(type_, *place)

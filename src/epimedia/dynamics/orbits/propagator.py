@@ -7,16 +7,17 @@ from functools import cached_property
 
 import numpy as np
 import sympy
+from scipy.sparse.csgraph import connected_components
 from sympy import Expr, S, Symbol
 
-from epimedia.dynamics.faces import Face, face_of, lasting_zeros
-from epimedia.dynamics.family import Family
+from epimedia.dynamics.faces import Face, face_of, lasting_zeros, on_face
+from epimedia.dynamics.family import Family, rewritten
 from epimedia.engine.compiler.function import Compiled
 from epimedia.engine.solve import Array, Solution, solve
 from epimedia.model.algebra import substitute
-from epimedia.model.calculus import gradient
+from epimedia.model.calculus import gradient, partial_derivatives
 from epimedia.model.functions import TIME
-from epimedia.model.system import Event, Flow, System
+from epimedia.model.system import Flow, System
 
 _RTOL, _DIFFERENCED_RTOL = 1e-11, 2e-13
 _MOST_STEPS = 20_000
@@ -37,15 +38,13 @@ class Propagator:
         def stretched(expression: Expr) -> Expr:
             return substitute(expression, {TIME: _START + _LENGTH * TIME})
 
-        events = tuple(
-            Event(e.name, stretched(e.condition), tuple((x, stretched(to)) for x, to in e.changes))
-            for e in family.events
-        )
+        events = tuple(rewritten(event, stretched) for event in family.events)
         rates = tuple(_LENGTH * stretched(rate) for rate in field.rates)
         self._system = System(
             field.states, (*family.parameters, _START, _LENGTH), rates, (), events
         )
         self._faces: dict[tuple[Symbol, ...], Face] = {}
+        self._groups: dict[Face, np.ndarray] = {}
         limits = [field.bounds[x][end] for end in (0, 1) for x in field.states]
         self._constants = Compiled(family.parameters, [family.period or S.Zero, *limits])
 
@@ -62,6 +61,18 @@ class Propagator:
                 self.family, field, lasting_zeros(field, zero), self.typical
             )
         return self._faces[zero]
+
+    def groups(self, face: Face) -> np.ndarray:
+        """A label for each absent state, shared by those that feed one another."""
+        if face not in self._groups:
+            slopes = partial_derivatives(
+                self.family.with_jumps.restricted(face.zero).rates, face.zero
+            )
+            feeds = np.zeros((len(face.zero),) * 2)
+            for place, slope in zip(slopes, on_face(list(slopes.values()), face.zero), strict=True):
+                feeds[place] = slope != 0
+            self._groups[face] = connected_components(feeds, connection="strong")[1]
+        return self._groups[face]
 
     def rates(self, x: Array, parameters: Array, time: Array | float = 0.0) -> Array:
         return self._rates(_rows(x, parameters, time)[0]).reshape(x.shape)

@@ -28,7 +28,9 @@ def responses(mesh: Mesh, u: Array) -> Responses:
         # The slope of a term such as sqrt(I) is undefined where I is absent, and does not matter.
         if np.isfinite(found.blocks.sum() + found.by_parameter.sum()) or not len(mesh.chart.zero):
             return found
-    return _differenced(mesh, u)
+    found, bend = _differenced(mesh, u, _NUDGE)
+    # Near a graze, or a node near a switch, the flow curves sharply and needs a finer nudge.
+    return found if bend < 2e-4 else _differenced(mesh, u, _NUDGE / 10)[0]
 
 
 def _variational(mesh: Mesh, u: Array) -> Responses:
@@ -49,17 +51,15 @@ def _variational(mesh: Mesh, u: Array) -> Responses:
     return Responses(chart.coordinates(ends[0]), slopes[..., :-1], by_duration, slopes[..., -1:])
 
 
-def _differenced(mesh: Mesh, u: Array) -> Responses:
-    """The engine deals with switches, sliding and events, so differences include their jumps."""
+def _differenced(mesh: Mesh, u: Array, nudge: float) -> tuple[Responses, float]:
+    """And how far from straight they are. Differences of the engine's runs include their jumps."""
     size, last_node = len(mesh.units), mesh.nodes(u).size
-    nudges = _NUDGE * np.array(
-        [*mesh.units, *[1] * (mesh.phases is None), _parameter_size(mesh, u)]
-    )
+    nudges = nudge * np.array([*mesh.units, *[1] * (mesh.phases is None), _parameter_size(mesh, u)])
     # A segment depends on its own node and duration alone, so all are nudged at once.
     moves = np.zeros((len(nudges), len(u)))
     for k in range(size):
         moves[k, k:last_node:size] = nudges[k]
-    moves[size:-1, last_node:-1], moves[-1, -1] = _NUDGE, nudges[-1]
+    moves[size:-1, last_node:-1], moves[-1, -1] = nudge, nudges[-1]
     ends = mesh.ends(u + np.vstack([np.zeros(len(u)), moves, -moves]))
     ahead, behind = np.split(ends[1:], 2)
     slopes = np.moveaxis(ahead - behind, 0, -1) / (2 * nudges)
@@ -67,8 +67,9 @@ def _differenced(mesh: Mesh, u: Array) -> Responses:
         (abs(x[:size]) / mesh.units).max(axis=(0, 2), initial=0)
         for x in (ahead - behind, ahead + behind - 2 * ends[0])
     )
-    is_kinked = bool((bend > 1e-2 * rise + _NUDGE * 1e-2).any())
-    return Responses(ends[0], slopes[..., :size], slopes[..., size:-1], slopes[..., -1:], is_kinked)
+    curved = float((bend / (rise + nudge)).max())
+    parts = slopes[..., :size], slopes[..., size:-1], slopes[..., -1:]
+    return Responses(ends[0], *parts, is_kinked=curved > 1e-2), curved
 
 
 def _parameter_size(mesh: Mesh, u: Array) -> float:

@@ -52,7 +52,8 @@ class Scene:
         """Long against every rate that is known."""
         eigenvalues = np.array([z for point in self.steady for z in point.eigenvalues], complex)
         turnover = self.field.jacobian_at(self.field.start_point).diagonal()
-        rates = abs(np.concatenate([eigenvalues.real, eigenvalues.imag / 10, turnover]))
+        known = [eigenvalues.real, eigenvalues.imag / 10] if eigenvalues.any() else [turnover]
+        rates = abs(np.concatenate(known))
         rates = rates[(rates > 0) & (rates < np.inf)]
         return _DECAYS / max(rates.min(), 1e-9 * rates.max()) if len(rates) else _DECAYS
 

@@ -31,8 +31,14 @@ class Closure:
         by_nodes[k, :, (k + 1) % count] -= np.eye(size)
         by_durations = np.zeros((count, size, count, loop.responses.by_duration.shape[-1]))
         by_durations[k, :, k] = loop.responses.by_duration
-        parts = (by_nodes, by_durations, loop.responses.by_parameter)
-        top = np.hstack([part.reshape(count * size, part.size // (count * size)) for part in parts])
+        rows, by_parameter = count * size, loop.responses.by_parameter
+        top = np.hstack(
+            [
+                by_nodes.reshape(rows, rows),
+                by_durations.reshape(rows, len(self.shooting.gauge)),
+                by_parameter.reshape(rows, 1),
+            ]
+        )
         return np.vstack([top, self.shooting.gauge])
 
 

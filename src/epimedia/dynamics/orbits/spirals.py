@@ -15,6 +15,7 @@ from epimedia.engine.solve import Array
 
 _RUNS, _TURNS, _SAMPLES = 32, 6, 96
 _SHARES = np.linspace(0, 1, _TURNS * _SAMPLES + 1)
+_RADII = np.append(np.geomspace(1e-3, 0.5, 16), np.linspace(0.6, 6, 48))
 _MOST_CYCLES, _ZOOMS = 3, 2
 _NEARLY_CLOSED = 0.02
 
@@ -22,7 +23,7 @@ _NEARLY_CLOSED = 0.02
 def around(scene: Scene, centre: Array) -> Iterator[Guess]:
     spiral = _Spiral(scene, centre)
     if spiral.horizon:
-        yield from _between(spiral, np.geomspace(1e-3, 6, _RUNS), _ZOOMS)
+        yield from _between(spiral, _RADII, _ZOOMS)
 
 
 def _between(spiral: "_Spiral", radii: Array, zooms: int) -> Iterator[Guess]:
@@ -30,7 +31,7 @@ def _between(spiral: "_Spiral", radii: Array, zooms: int) -> Iterator[Guess]:
     changes = (gains[:-1] * gains[1:] < 0) & (abs(np.diff(gains)) > 1e-7)
     # Just outside a cycle that repels strongly, runs do not come round twice.
     changes |= (gains[:-1] < 0) & np.isnan(gains[1:])
-    for inner in np.flatnonzero(changes)[: _MOST_CYCLES if zooms == _ZOOMS else 1]:
+    for inner in np.flatnonzero(changes)[: _MOST_CYCLES if zooms == _ZOOMS else 1 + bool(zooms)]:
         run = inner + (abs(gains[inner + 1]) < abs(gains[inner]))
         if abs(gains[run]) > _NEARLY_CLOSED and zooms:
             yield from _between(
@@ -41,6 +42,10 @@ def _between(spiral: "_Spiral", radii: Array, zooms: int) -> Iterator[Guess]:
             picks = np.linspace(first, last, FEWEST_NODES, endpoint=False).astype(int)
             samples = np.append(picks, picks[0] + last - first)
             yield Guess(paths[run, picks], spiral.horizon * _SHARES[1] * samples)
+    # Two cycles close together show only as a hump in the growth.
+    is_hump = (gains[1:-1] > np.maximum(gains[:-2], gains[2:]) + 1e-3) & (gains[1:-1] < 0)
+    for k in np.flatnonzero(is_hump)[: 1 if zooms == _ZOOMS else 0]:
+        yield from _between(spiral, np.linspace(radii[k], radii[k + 2], _RUNS), zooms - 1)
 
 
 class _Spiral:

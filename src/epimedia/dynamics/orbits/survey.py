@@ -5,7 +5,7 @@ from enum import Enum
 import numpy as np
 
 from epimedia.dynamics.orbits.collection import NEAR, Collection
-from epimedia.dynamics.orbits.guesses import CLOSE, GONE, followed, returns, seasonal_returns
+from epimedia.dynamics.orbits.guesses import CLOSE, GONE, followed, returns, seasonal_returns, turns
 from epimedia.dynamics.orbits.lyapunov import Exponent, largest_exponent
 from epimedia.dynamics.orbits.propagator import FIRST_PHASE
 from epimedia.dynamics.orbits.scene import Scene
@@ -40,6 +40,7 @@ class Survey:
     ) -> None:
         self.scene, self.found = scene, Collection(scene)
         self.exponents: list[Exponent] = []
+        self.has_unsolved_cycle = False
         starts = scene.on_level(
             np.vstack([scene.field.start_point, scene.scattered(count, random)])
         )
@@ -77,7 +78,8 @@ class Survey:
             np.arange(1, _SAMPLES + 1) / _SAMPLES,
             _SEASONAL_STEPS if scene.season else _STEPS,
         )
-        for stretch in range(1, _STRETCHES + 1):
+        stretches = _STRETCHES * (3 if self._is_patient and scene.season else 1)
+        for stretch in range(1, stretches + 1):
             most = steps * (5 if self._is_patient and stretch > 2 and not scene.season else 1)
             run = scene.propagator.run(x[waiting], scene.parameters, horizon, shares, _RTOL, most)
             self._attempts = 0
@@ -87,9 +89,9 @@ class Survey:
                 if len(path):
                     # What has sunk below the solver's reach must still be able to come back.
                     x[index] = np.where((path[-1] == 0) & (x[index] > 0), 1e-240, path[-1])
-                self.endings[index] = self._ending(path, run.outcome(row)[0], stretch == _STRETCHES)
+                self.endings[index] = self._ending(path, run.outcome(row)[0], stretch == stretches)
             is_open = [self.endings[index][0] is Fate.UNSETTLED for index in waiting]
-            if stretch == _STRETCHES and np.array(is_open)[run.remarked(Remark.RESURFACED)].any():
+            if stretch == stretches and np.array(is_open)[run.remarked(Remark.RESURFACED)].any():
                 self.found.has_deep_troughs = True
             waiting, cut_at = waiting[is_open], run.failed_at[is_open]
             if not len(waiting) or (stretch > 1 and waiting[0] >= len(self.starts)):
@@ -104,9 +106,9 @@ class Survey:
         scene, (low, high) = self.scene, self.scene.field.box
         is_rising = is_last & (np.diff(abs(path), axis=0) > 0).all(axis=0)
         is_far = (abs(path[-1:]) > np.where(is_rising, 1e3, 1e12) * scene.sizes).any()
-        if is_far or outcome in (Outcome.BLEW_UP, Outcome.OVERFLOWED):
-            return Fate.UNBOUNDED, None
         is_outside = (np.maximum(low - path, path - high) > 1e-6 * scene.sizes).any()
+        if not is_outside and (is_far or outcome in (Outcome.BLEW_UP, Outcome.OVERFLOWED)):
+            return Fate.UNBOUNDED, None
         if is_outside or outcome not in (Outcome.DONE, Outcome.TOO_MANY_STEPS):
             return Fate.OUTSIDE, None
         if len(path) < 4:
@@ -118,7 +120,8 @@ class Survey:
             index = self._new_orbit(path, is_last)
         if index is not None:
             return Fate.ORBIT, index
-        index = self._approached(path) if is_last and not scene.season else None
+        is_open = is_last and not scene.season and not self.has_unsolved_cycle
+        index = self._approached(path) if is_open else None
         return Fate.UNSETTLED if index is None else Fate.EQUILIBRIUM, index
 
     def _approached(self, path: Array) -> int | None:
@@ -127,10 +130,14 @@ class Survey:
             sizes = np.where(
                 self.scene.is_signed | (point.state == 0), self.scene.sizes, point.state
             )
-            early, late = (
-                abs(x / sizes - point.state / sizes).max() for x in np.array_split(path, 2)
+            first, second, third = (
+                abs((x - point.state) / sizes).max() for x in np.array_split(path, 3)
             )
-            if point.stable is not False and late < min(0.95 * early, 30 * NEAR):
+            # A run that is closing in on a cycle about the point would be slowing down sooner.
+            is_closing = (
+                third < min(0.97 * second, 30 * NEAR) and (third / second) ** 3 < second / first < 1
+            )
+            if point.stable is not False and is_closing:
                 return index
         return None
 
@@ -159,6 +166,7 @@ class Survey:
             if self.scene.season
             else returns(self.scene, path[-1])
         )
+        is_repeating = bool(guesses) and guesses[-1].gap < CLOSE / 10 and not self.scene.season
         if guesses and guesses[-1].gap > CLOSE:
             # A spiral that is closing in, or chaos, comes back near but not to the same place.
             guesses = (guesses if self.scene.season else guesses[:1]) if is_last else []
@@ -166,6 +174,7 @@ class Survey:
             found.add(guess)
             if (index := found.attracting(path[-1])) is not None:
                 return index
+        self.has_unsolved_cycle |= is_last and is_repeating and len(found.loops) == kept
         self._attempts += bool(guesses) or not self.scene.season
         # Chaos holds unstable orbits without number, and those that a run meets are arbitrary.
         found.drop_unstable(kept)
@@ -173,7 +182,7 @@ class Survey:
 
     def test_for_chaos(self) -> None:
         """Give the runs that have not settled a Lyapunov exponent."""
-        for run, (fate, _) in enumerate(self.endings):
+        for run, (fate, _) in enumerate(() if self.has_unsolved_cycle else self.endings):
             if fate is Fate.UNSETTLED and (index := self._exponent(self._x[run])) is not None:
                 self.endings[run] = Fate.CHAOS if self.exponents[index].is_positive else fate, index
 
@@ -188,8 +197,7 @@ class Survey:
         self._estimates = count + 1
         if not (turn := scene.season):
             path, times = followed(scene, x)
-            crossings = np.diff(path > path.mean(axis=0), axis=0).sum(axis=0).max()
-            turn = 2 * times[-1] / crossings if crossings > 6 else 0
+            turn = times[-1] / turns(path) if turns(path) > 3 else 0
         x = np.where(abs(x) < 1e-200, 0, x)
         if turn and (exponent := largest_exponent(scene.propagator, scene.parameters, x, turn)):
             self.exponents.append(exponent)

@@ -16,7 +16,7 @@ from epimedia.dynamics.orbits.closing import shortened
 from epimedia.dynamics.orbits.limits import limit_reached, nears_infinite_period, trend
 from epimedia.dynamics.orbits.loop import Loop
 from epimedia.dynamics.orbits.meshing import Adaptive, loop_through
-from epimedia.dynamics.orbits.orbit import Orbit, is_same_orbit, orbit_of
+from epimedia.dynamics.orbits.orbit import Orbit, is_akin, is_same_orbit, orbit_of
 from epimedia.dynamics.orbits.origins import Origin, origins_in
 from epimedia.dynamics.orbits.propagator import Propagator
 from epimedia.dynamics.orbits.shooting import Closure
@@ -79,13 +79,26 @@ class OrbitTracer:
             orbit = orbit_of(start.local.loop)
             if origin and origin.is_followed and origin.type != "branch-point":
                 continue
-            steps = (step for track in self.tracks for step in track.steps)
-            if self.line.holds(start.u[-1]) and not any(
-                self._holds(s, start, orbit) for s in steps
-            ):
+            if self.line.holds(start.u[-1]) and not self._is_known(start, orbit, origin):
                 self._trace(start, orbit, origin)
             if origin:
                 origin.is_followed = True
+
+    def _is_known(self, start: Station[Closure], orbit: Orbit, origin: Origin | None) -> bool:
+        for track in self.tracks:
+            if any(self._holds(step, start, orbit) for step in track.steps):
+                return True
+            # No step covers the gap between a special point and the first orbit from it.
+            for k, inner in ((0, 1), (-1, -2)):
+                if origin is None and track.ends[k] in (
+                    End.HOPF,
+                    End.PERIOD_DOUBLING,
+                    End.BRANCH_POINT,
+                ):
+                    low, high = sorted((track.values[k], track.values[inner]))
+                    if low <= start.u[-1] <= high and is_akin(track.orbits[inner], orbit):
+                        return True
+        return False
 
     def _holds(self, step: Step[Closure], station: Station[Closure], orbit: Orbit) -> bool:
         """Whether a step passes through an orbit. Their nodes differ, so measures are compared."""
@@ -119,8 +132,7 @@ class OrbitTracer:
         first, since, unreliable = track.orbits[-1], len(track.orbits) - 1, 0
         if end := limit_reached(start.local.loop, first):
             return end
-        size = start.local.loop.asymmetry
-        walk = Walk(start, _MOST_STEPS, may_close=False, first=min(0.2, size))
+        walk = Walk(start, _MOST_STEPS, may_close=False, first=min(0.2, start.local.loop.asymmetry))
         for count, step in enumerate(walk):
             before, loop = step.start.local.loop, step.end.local.loop
             name = self.propagator.family.parameters[self.line.axis]
@@ -145,41 +157,50 @@ class OrbitTracer:
             ):
                 track.add(start.u[-1], first)
                 return End.CLOSED
-            if loop.asymmetry < min(_SMALLEST, 0.9 * size, before.asymmetry):
-                return self._merged(track, loop)
+            is_merging = loop.asymmetry < min(_SMALLEST, before.asymmetry)
+            if is_merging and (end := self._merged(track, before, loop)):
+                return end
             if unreliable:
                 continue
             orbit = orbit_of(loop)
             if (end := limit_reached(loop, orbit)) is End.BOUNDARY:
                 return end
             track.add(loop.u[-1], orbit)
-            typical = self.propagator.typical
-            end = end or trend(self.line, typical, track.values[since:], track.orbits[since:])
+            end = end or trend(loop, track.values[since:], track.orbits[since:])
             if end is End.BRANCH_POINT:
-                self._joined(track, "branch-point")
+                self._joined(track, end.key, loop.u[-1], 0.02 * self.line.scale(loop.u[-1:])[0])
             if end:
                 return end
         end = end or walk.end
         is_late = nears_infinite_period(self.line, track.values[since:], track.orbits[since:], 300)
         return End.INFINITE_PERIOD if end.is_early and is_late else end
 
-    def _merged(self, track: Track, loop: Loop) -> End:
-        """The orbit has shrunk to a point, or become one of half its period."""
-        if loop.mesh.seasons is None and loop.mismatch_after(0.25) < 5 * loop.asymmetry:
-            self._joined(track, "hopf")
-            return End.HOPF
-        if not self._joined(track, "period-doubling") and (half := shortened(loop, 2)):
+    def _merged(self, track: Track, before: Loop, loop: Loop) -> End | None:
+        """The orbit is shrinking to a point, or becoming one of half its period."""
+        is_point = loop.mesh.seasons is None and loop.mismatch_after(0.25) < 5 * loop.asymmetry
+        end = End.HOPF if is_point else End.PERIOD_DOUBLING
+        # The parameter nears its limit as the square of what is left.
+        way = (loop.u[-1] - before.u[-1]) / ((before.asymmetry / loop.asymmetry) ** 2 - 1)
+        if self._joined(track, end.key, loop.u[-1] + way, abs(way) / 2):
+            return end
+        # A point that is not known may lie just outside the range.
+        if loop.asymmetry > _SMALLEST / 20:
+            return None
+        if not is_point and (half := shortened(loop, 2)):
             self.add_orbit(half)
-        return End.PERIOD_DOUBLING
+        return end
 
-    def _joined(self, track: Track, type_: str) -> bool:
+    def _joined(self, track: Track, type_: str, value: float, within: float) -> bool:
         """Carry a branch on to the known point that it is about to reach, if there is one."""
-        value, period = track.values[-1], track.orbits[-1].period
+        period, within = (
+            track.orbits[-1].period,
+            within + 1e-7 * self.line.scale(np.array(value))[0],
+        )
         near = [
             origin
             for origin in self.origins
             if origin.type == type_
-            and abs(origin.value - value) < self.line.scale(np.array(value))[0]
+            and abs(origin.value - value) < within
             and abs(np.log(origin.as_end().period / period)) < 0.05
         ]
         if not near:

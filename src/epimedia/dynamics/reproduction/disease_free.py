@@ -11,7 +11,7 @@ from epimedia.dynamics.field import AT_REST, VectorField
 from epimedia.dynamics.numbers import Numbers
 from epimedia.dynamics.reproduction.infections import Infections
 from epimedia.dynamics.rest import late_states, polished, rest_set
-from epimedia.dynamics.stability import stability_at
+from epimedia.dynamics.stability import sliding_stability, stability_at
 from epimedia.dynamics.structure import Total, accumulators, weight_matrix
 from epimedia.engine.solve import Array
 from epimedia.model.algebra import Undefined
@@ -59,7 +59,9 @@ def disease_free_state(
     idle = accumulators(field)
     field = field.restricted([x for x in field.states if x not in idle])
 
-    x, totals, note = _attractor(field)
+    steps = whole.restricted(infected).steps
+    switched = any(not step.free_symbols.isdisjoint(field.states) for step in steps)
+    x, totals, note = _attractor(field, switched)
     cured = {s: float(value) for s, value in start.items()}
     state = cured | dict(zip(field.states, x.tolist(), strict=True))
     point = np.array(list(state.values()))
@@ -67,7 +69,7 @@ def disease_free_state(
     for s in itertools.compress(whole.states, moving):
         if s in infected:
             raise NoR0(f"'{s}' gains even without infection, so there is no infection-free state")
-        state[s] = np.nan
+        state[s] = np.nan if s in idle else state[s]
     return DiseaseFree(state, cured, totals, returns, note)
 
 
@@ -102,10 +104,16 @@ def places_to_return(
     }
 
 
-def _attractor(field: VectorField) -> tuple[Array, list[Total], str]:
+def _attractor(field: VectorField, switched: bool) -> tuple[Array, list[Total], str]:
     rest = rest_set(field)
     totals = weight_matrix(field, rest.totals)
     verdicts = [(x, stability_at(field, x, totals).stable) for x in rest.points]
+    # Where the switch also acts on infection, there is no one rate at which a case would spread.
+    if not switched:
+        verdicts += [
+            (field.point(point), sliding_stability(field, piece, point, totals).stable)
+            for piece, point in rest.sliding
+        ]
     stable = [x for x, verdict in verdicts if verdict]
     possible = [x for x, verdict in verdicts if verdict is not False]
     if len(possible) == len(stable) == 1 and not rest.continua:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from sympy import S
 
-from epimedia.dynamics.family import NeverRepeats, family_of
+from epimedia.dynamics.family_builder import NeverRepeats, family_of
 from epimedia.dynamics.field import field_of
 from epimedia.dynamics.forcing import Forcing, forcing_of
 from epimedia.dynamics.numbers import Numbers
@@ -83,9 +83,15 @@ def reproduction_number(model: Model, infections: Infections) -> ReproductionNum
 def _periodic(
     model: Model, infections: Infections, result: ReproductionNumber
 ) -> ReproductionNumber:
-    family, nothing = family_of(model, infections), np.zeros(0)
+    family, nothing, doubt = family_of(model, infections), np.zeros(0), []
     if family.period is None and forcing_of(model) is Forcing.SEASONAL:
         return _steady(model, infections, result)
+    if family.has_triggers:
+        timed = tuple(e for e in family.events if e.condition.free_symbols == {TIME})
+        family, doubt = (
+            replace(family, events=timed),
+            ["Events that states set off are left out of R0."],
+        )
     if len(family.names) > MOST_STATES:
         raise NoR0(f"the periodic R0 is not sought in a model of over {MOST_STATES} states")
     average = family.at(nothing)
@@ -102,7 +108,7 @@ def _periodic(
         with suppress(NoR0):
             free = disease_free_state(average, infections, setting_of(model).evaluator())
             formula = r0_formula(model, local.F, local.V, local.healthy_rates, free, value)
-    notes = [*(formula.notes if formula else ()), *_doubts(infections)]
+    notes = [*(formula.notes if formula else ()), *_doubts(infections), *doubt]
     return replace(
         result,
         value=formula.value if formula else value,

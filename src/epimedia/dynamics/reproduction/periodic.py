@@ -18,7 +18,7 @@ from epimedia.dynamics.family import Family, without_accumulators
 from epimedia.dynamics.numbers import Numbers
 from epimedia.dynamics.orbits.closing import continued, is_point
 from epimedia.dynamics.orbits.floquet import log_spectral_radius
-from epimedia.dynamics.orbits.loop import Loop
+from epimedia.dynamics.orbits.loop import BACKGROUND, Loop
 from epimedia.dynamics.orbits.propagator import Propagator
 from epimedia.dynamics.orbits.scene import scene_at
 from epimedia.dynamics.orbits.survey import Fate, Survey
@@ -145,8 +145,7 @@ class Invasion:
         """The logarithm of the factor by which cases grow in a period. Overflow gives infinity."""
         count, known = len(self.family.infected), background.states.shape[1]
         x = np.empty((count, _SEGMENTS, known + count))
-        # None is left at 0, where the solver's tolerance is not relative.
-        x[..., :known], x[..., known:] = background.states, np.eye(count)[:, None, :] + 1e-15
+        x[..., :known], x[..., known:] = background.states, np.eye(count)[:, None, :] + BACKGROUND
         parameters, times = np.append(background.parameters, divisor), background.times
         ends = self._cases.ends(x, parameters, times[:-1], np.diff(times))
         return log_spectral_radius(np.moveaxis(ends[..., known:], 0, -1))

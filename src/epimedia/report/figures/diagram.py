@@ -15,6 +15,7 @@ from epimedia.engine.solve import Array
 from epimedia.errors import InputError, printable, suggest
 from epimedia.report.diagram_summary import NAMES
 from epimedia.report.figures import style
+from epimedia.report.text import number
 from epimedia.studies.axis import Axis, axis_for
 from epimedia.studies.bifurcations import Bifurcations
 
@@ -51,7 +52,7 @@ def diagram_figure(found: Bifurcations, state: str | None) -> Figure:
             mark(main, p, p.parameters[name], (p.max or p.state)[state]) for p in found.points
         ]
         style.lay_out(main, "x", across, "" if cycles else style.described(model, name))
-        style.lay_out(main, "y", _upright(found, state), style.described(model, state, 50))
+        style.lay_out(main, "y", _upright(found, state), style.described(model, state, 44))
         for axes in lower:
             for branch, colour in _coloured(found.branches):
                 if branch in cycles and branch.period is not None:
@@ -105,6 +106,7 @@ def _coloured(branches: Sequence[Branch]) -> list[tuple[Branch, str]]:
 
 def _draw_branches(axes: Axes, branches: Sequence[Branch], name: str, state: str) -> list[Line2D]:
     keys: dict[str, Any] = {}
+    is_many = sum(branch.period is not None for branch in branches) > 1
     has_infection = any(branch.kind != "other" for branch in branches)
     for branch, colour in _coloured(branches):
         x, label = branch.parameters[name], branch.kind if branch.kind != "other" else "equilibrium"
@@ -128,10 +130,13 @@ def _draw_branches(axes: Axes, branches: Sequence[Branch], name: str, state: str
                             linewidth=0,
                         )
                 is_fixed = np.ptp(branch.period) <= 1e-9 * branch.period[0]
-                label = (
-                    f"cycle of period {branch.period[0]:.4g}"
+                usual = (
+                    f"{branch.period[0]:.4g}"
                     if is_fixed
-                    else "cycle, least and most"
+                    else f"about {number(float(f'{np.median(branch.period):.2g}'))}"
+                )
+                label = (
+                    f"cycle of period {usual}" if is_fixed or is_many else "cycle, least and most"
                 )
         keys.setdefault(label, {"color": colour})
     verdicts = {verdict for branch in branches for verdict, _ in _stretches(branch)}

@@ -36,9 +36,13 @@ def phase_plane_figure(findings: Findings, x: str | None, y: str | None) -> Figu
     spots = [
         [e.state[name] for name in shown] for e in points if e.kind != "other" or not model.infected
     ]
-    drawn = np.vstack(
-        [run, *(path for _, path in cycles), *spots, [model.states[n] for n in shown]]
-    )
+    drawn = np.vstack([run, *(path for _, path in cycles), [model.states[n] for n in shown]])
+    # An equilibrium far from all motion would squeeze that into a sliver.
+    reach = 3 * np.ptp(drawn, axis=0)
+    near = [
+        x for x in spots if (abs(x - drawn.mean(axis=0)) <= np.where(reach, reach, np.inf)).all()
+    ]
+    drawn = np.vstack([drawn, *near])
     view = [
         _view(values, [e.state[name] for e in points if name in model.infected])
         for name, values in zip(shown, drawn.T, strict=True)

@@ -2,6 +2,7 @@
 
 import io
 import textwrap
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
-from epimedia.errors import printable
+from epimedia.errors import EpimediaWarning, printable
 from epimedia.formats.files import replacing
 from epimedia.model.model import Model, document_of
 from epimedia.report.text import number
@@ -35,6 +36,8 @@ STYLE: Any = {
     "text.usetex": False,
 }
 
+_NO_GLYPH = "missing from font"
+
 
 class _Figure(Figure):
     def _repr_png_(self) -> bytes:
@@ -54,8 +57,17 @@ def titled(model: Model, size: tuple[float, float], remark: str = "") -> Figure:
 
 
 def save(figure: Figure, path: Path) -> None:
-    with mpl.rc_context(STYLE), replacing(path) as file:
+    with (
+        warnings.catch_warnings(record=True) as said,
+        mpl.rc_context(STYLE),
+        replacing(path) as file,
+    ):
+        warnings.simplefilter("always")
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=200)
+    if any(_NO_GLYPH in str(warning.message) for warning in said):
+        warnings.warn(
+            "the figure's font lacks some of its characters", EpimediaWarning, stacklevel=2
+        )
 
 
 def described(model: Model, name: str, width: int = 70) -> str:
@@ -98,14 +110,17 @@ def _tick_on(axis: Axis, value: float) -> str:
     if axis.knee and abs(value) < 1e-12 * (axis.high - axis.low):
         return "0"
     if max(abs(axis.low), abs(axis.high)) < 5e-3:
-        return np.format_float_scientific(value, precision=8, trim="-", exp_digits=1)
+        mantissa, _, exponent = f"{value:.7e}".partition("e")
+        return f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}"
     return number(value, 9)
 
 
 def place_labels(axes: Axes, labels: Sequence[tuple[str, float, float]]) -> None:
     """Each beside its point, where it covers least. One with no room at all is left out."""
     figure: Any = axes.figure
-    figure.draw_without_rendering()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", f".*{_NO_GLYPH}")
+        figure.draw_without_rendering()
     inked = [np.zeros((0, 2))]
     for line in axes.lines:
         points = axes.transData.transform(line.get_xydata())
@@ -114,7 +129,7 @@ def place_labels(axes: Axes, labels: Sequence[tuple[str, float, float]]) -> None
         inked += [points, *(points[:-1] + shares * np.diff(points, axis=0) if is_drawn else ())]
     ink, taken = np.vstack(inked), [text.get_window_extent() for text in axes.texts]
     frame = axes.get_window_extent()
-    for text, x, y in labels:
+    for text, x, y in sorted(labels, key=lambda label: len(label[0])):
         label = axes.annotate(
             text, (x, y), (0, 0), textcoords="offset points", fontsize=8, zorder=6
         )
