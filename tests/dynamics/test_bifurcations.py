@@ -313,3 +313,38 @@ def test_bad_requests_are_refused_with_the_cause(vary, message):
 def test_rates_that_never_repeat_are_refused():
     with pytest.raises(em.InputError, match="keep changing with time"):
         em.bifurcate(equations({"x": 1}, {"p": 1}, x="p*t - x"), {"p": (1, 2)})
+
+
+@pytest.mark.parametrize(("feed", "types"), [(0.0625, ["fold"]), (0.06249, ["hopf", "fold"])])
+def test_a_fold_at_or_beside_a_bogdanov_takens_point(feed, types):
+    model = equations(
+        {"u": 1, "v": 0.2}, {"k": 0.05, "F": feed}, u="F*(1 - u) - u*v^2", v="u*v^2 - (F + k)*v"
+    )
+    found = equilibria(model, k=(0.03, 0.07))
+    assert [x.type for x in found.points] == types
+    assert values(found, "fold") == pytest.approx([math.sqrt(feed) / 2 - feed], rel=1e-10)
+
+
+def test_no_points_are_made_up_where_a_branch_runs_off_as_the_parameter_nears_zero():
+    states = {"x": signed(0), "y": signed(0)}
+    model = equations(states, {"a": 0}, x="-2*x + y + a*exp(x)", y="x - 2*y + a*exp(y)")
+    found = equilibria(model, a=(-1, 1))
+    assert values(found) == pytest.approx([3 / math.e**3, 1 / math.e], rel=1e-8)
+
+
+def test_no_branch_is_made_up_beside_a_pole():
+    eaten = "x*y/(1 + x)"
+    model = equations({"x": 1, "y": 1}, {"K": 2}, x=f"x*(1 - x/K) - {eaten}", y=f"{eaten} - y/2")
+    found = equilibria(model, K=(0, 5))
+    assert (values(found), len(found.branches)) == (pytest.approx([1, 3]), 3)
+
+
+def test_a_threshold_at_the_end_of_the_range_is_given():
+    model = sir(flows={"waning": "R -> S : 0.01*R"})
+    assert values(equilibria(model, beta=(0.1, 1))) == pytest.approx([0.1], rel=1e-10)
+
+
+def test_the_hopf_point_of_van_der_pol_is_degenerate():
+    model = equations({"x": signed(1), "y": signed(0)}, {"m": 1}, x="y", y="m*(1 - x^2)*y - x")
+    (hopf,) = equilibria(model, m=(-1, 1.5)).points
+    assert (hopf.parameters, hopf.l1, hopf.criticality) == ({"m": 0}, 0, "degenerate")

@@ -207,3 +207,74 @@ def test_small_multipliers_survive_beside_huge_ones(seed):
     blocks = np.roll(frames, -1, axis=0) @ np.array([[20, 3, 1], [0, 0.99, 2], [0, 0, -0.5]])
     found = multipliers(blocks @ frames.swapaxes(1, 2))
     assert found == pytest.approx([20.0**30, 0.99**30, 0.5**30], rel=1e-9, abs=0)
+
+
+def test_the_folds_of_a_canard_explosion_are_not_called_branch_points():
+    states = {"v": signed(-1), "w": signed(0)}
+    model = equations(states, {"I": 0}, v="v - v^3/3 - w + I", w="0.08*(v + 0.7 - 0.8*w)")
+    found = em.bifurcate(model, {"I": (0, 2)})
+    assert [x.type for x in found.points] == ["cycle-fold", "hopf", "hopf", "cycle-fold"]
+    # FitzHugh and Nagumo's model is symmetric about I = 0.875.
+    assert sum(values(found, "cycle-fold")) == pytest.approx(1.75, rel=1e-9)
+    assert len(cycles(found)) == 1
+
+
+@pytest.mark.parametrize(("size", "pace"), [(1, 1), (1e8, 1e-6)])
+def test_multipliers_in_the_plane_stay_positive_up_to_a_homoclinic_orbit(size, pace):
+    model = typed(
+        "I",
+        {"I": 0.05 * size, "R": 0.3 * size},
+        {"beta": 100, "n": size, "r": pace},
+        I="r*(beta*(I/n)^2*(n - I - R) - I)",
+        R="r*(I - 0.1*R)",
+    )
+    found = em.bifurcate(model, {"beta": (1, 500)})
+    assert [x.type for x in found.points] == ["fold", "cycle-fold", "hopf"]
+    (branch,) = cycles(found)
+    assert branch.ends[1].reason == "infinite-period"
+    assert all(z.real >= 0 for each in branch.multipliers for z in each)
+
+
+@pytest.mark.parametrize(
+    ("model", "period"),
+    [
+        (
+            equations(
+                {"x": 1, "y": 2, "z": 3},
+                x="77.27*(y - x*y + x - 8.375e-6*x^2)",
+                y="(z - y - x*y)/77.27",
+                z="0.161*(x - z)",
+            ),
+            302.858044,
+        ),
+        (equations({"x": signed(2), "y": signed(0)}, x="y", y="1000*(1 - x^2)*y - x"), 1614.4011),
+    ],
+    ids=["Oregonator", "van der Pol"],
+)
+def test_stiff_oscillators(model, period):
+    (orbit,) = em.analyze(model).orbits
+    assert orbit.period == pytest.approx(period, rel=1e-7)
+
+
+def test_a_cycle_made_by_an_event_that_the_state_sets_off():
+    model = em.Model(
+        infected=["I"],
+        states={"I": 0.1},
+        parameters={"level": 0.3},
+        equations={"I": "2*I*(1 - I) - I"},
+        events={"cull": {"when": "I > level", "set": {"I": "I/2"}}},
+    )
+    (orbit,) = em.analyze(model).orbits
+    assert (orbit.period, orbit.max["I"]) == pytest.approx((math.log(3.5), 0.3), rel=1e-8)
+    (branch,) = cycles(em.bifurcate(model, {"level": (0.1, 0.45)}))
+    level = branch.parameters["level"]
+    assert branch.period == pytest.approx(np.log((1 - level) / (0.5 - level)), rel=1e-7)
+
+
+@pytest.mark.parametrize(("low", "count"), [(5, 1), (4.999999, 1), (5.000001, 0)])
+def test_a_hopf_point_at_or_beside_the_end_of_the_range(low, count):
+    model = equations({"x": 1, "y": 1}, {"b": 3}, x="2 - (b + 1)*x + x^2*y", y="b*x - x^2*y")
+    found = em.bifurcate(model, {"b": (low, 6)})
+    assert values(found) == pytest.approx([5] * count, rel=1e-10)
+    (branch,) = cycles(found)
+    assert branch.ends[0].reason == ("hopf" if count else "range")

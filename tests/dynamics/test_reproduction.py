@@ -330,3 +330,10 @@ def test_where_r0_is_not_defined_none_is_given(model, reason):
     r0 = r0_of(model)
     assert r0.value is None
     assert reason in r0.reason
+
+
+def test_a_disease_free_state_that_slides_on_a_vaccination_threshold():
+    model = typed(
+        "I", {"S": 0.9, "I": 0.01}, {}, S="0.1*(1 - S) - 2*S*I - 0.5*S*(S > 0.2)", I="2*S*I - 0.5*I"
+    )
+    assert r0_of(model).value == pytest.approx(0.8)

@@ -76,6 +76,7 @@ class TestR0:
         "changes",
         [
             {"flows": {"infection": "S -> I : beta*if(mod(t, 365) < 100, 2, 1)*S*I/N"}},
+            {"flows": {"infection": "S -> I : beta*if(t - 365*floor(t/365) < 100, 2, 1)*S*I/N"}},
             {
                 "flows": {"infection": "S -> I : beta*term*S*I/N"},
                 "parameters": {"term": 2},
@@ -280,3 +281,36 @@ def test_motion_on_a_torus_is_not_called_chaotic():
     (destination,) = em.analyze(model).global_behaviour.destinations
     assert destination.type == "unsettled"
     assert destination.lyapunov_exponent == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize(("beta", "period"), [(1250, 1), (30, 40)])
+def test_the_exponents_of_the_disease_free_state_survive_any_growth_and_any_trough(beta, period):
+    model = typed(
+        "I",
+        {"S": 0.9, "I": 0.001, "R": 0.099},
+        {},
+        {"new": f"{beta}*(1 + 0.8*cos(2*pi*t/{period}))*S*I"},
+        S="0.02 - new - 0.02*S",
+        I="new - 28.1*I",
+        R="28.08*I - 0.02*R",
+    )
+    (state,) = em.analyze(model, until=1).equilibria
+    assert state.eigenvalues == pytest.approx([beta - 28.1, -0.02, -0.02], rel=1e-7)
+
+
+def test_a_closed_seasonal_population():
+    flows = {"infection": "S -> I : beta*(1 + 0.3*cos(t/58))*S*I/N", "waning": "R -> S : 0.01*R"}
+    found = em.bifurcate(sir(flows=flows), {"beta": (0.05, 0.12)})
+    assert values(found) == pytest.approx([0.1], rel=1e-8)
+
+
+def test_a_squared_wave_has_half_the_period():
+    forcing = "28.1*r*(1 + amplitude*(2*cos(pi*t)^2 - 1))"
+    found = em.bifurcate(published.measles().with_values(B=forcing), {"r": (15.5, 16)})
+    assert values(found, "period-doubling") == pytest.approx([15.81015], rel=4e-7)
+
+
+def test_infection_that_comes_back_after_centuries_has_not_died_out():
+    new = "0.3*(1 + 0.25*cos(2*pi*t/730))*S*I"
+    model = typed("I", {"S": 1, "I": 1e-5}, {}, S=f"4e-5*(1 - S) - {new}", I=f"{new} - 0.2*I")
+    assert em.analyze(model, until=300).outbreak.fate == "seasonal"

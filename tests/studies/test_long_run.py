@@ -75,3 +75,12 @@ def test_a_large_model_says_that_orbits_are_not_sought():
     analysis = em.analyze(equations(dict.fromkeys(rates, 0), **rates), until=1)
     assert not analysis.orbits_searched
     assert "over 40 states" in repr(analysis)
+
+
+def test_no_evidence_is_given_from_equations_that_an_event_leaves_behind():
+    model = sir(events={"lockdown": {"when": "t >= 30", "set": {"beta": 0.05}}})
+    analysis = em.analyze(model)
+    assert not analysis.global_behaviour.destinations
+    assert "lockdown" in analysis.global_behaviour.reason
+    with pytest.warns(em.EpimediaWarning, match="leaves out the events 'lockdown'"):
+        em.bifurcate(model, {"gamma": (0.1, 1)})

@@ -28,7 +28,9 @@ def floquet_exponents(loop: Loop) -> tuple[complex, ...]:
         parts = list(map(_balanced, parts))
         strengths = [np.linalg.svd(blocks, compute_uv=False) for blocks in parts]
         # The share of segments that are too uneven falls to nothing, or to those with an event.
-        worst = max((np.maximum(s[:, 0], 1) > _SPREAD * s[:, -1]).mean() for s in strengths)
+        worst = max(
+            (np.maximum(s[:, 0], 1) > _SPREAD * np.minimum(s[:, -1], 1)).mean() for s in strengths
+        )
         if worst < 0.02:
             break
     found: list[complex] = []

@@ -23,6 +23,7 @@ class Mesh:
     count: int
     phases: Array | None  # None without seasons
     sizes: Array  # of the states
+    exacting: bool = False  # the usual tolerance has proved too loose for the multipliers
 
     @property
     def seasons(self) -> int | None:

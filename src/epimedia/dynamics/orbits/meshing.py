@@ -5,7 +5,7 @@ import numpy as np
 from epimedia.dynamics.continuation.curve import Station, corrected, station_at
 from epimedia.dynamics.continuation.line import Line
 from epimedia.dynamics.orbits.chart import Chart
-from epimedia.dynamics.orbits.loop import Loop
+from epimedia.dynamics.orbits.loop import TRIVIAL_ERROR, Loop
 from epimedia.dynamics.orbits.mesh import Mesh
 from epimedia.dynamics.orbits.propagator import Propagator
 from epimedia.dynamics.orbits.shooting import Closure, Shooting
@@ -32,6 +32,7 @@ def loop_through(
     x: Array,
     times: Array,
     sizes: Array | None = None,
+    exacting: bool = False,
 ) -> Loop:
     """With nodes at the states `x`. `times` has one more entry, at which the first comes again."""
     parameters, phases = line.parameters(value), None
@@ -40,7 +41,9 @@ def loop_through(
         phases = times / propagator.period(parameters)
         phases[-1] = phases[0] + round(phases[-1] - phases[0])
     sizes = np.maximum(abs(x).max(axis=0), 0 if sizes is None else sizes)
-    mesh = Mesh(chart, line, len(x), phases, np.where(sizes > 0, sizes, propagator.typical))
+    mesh = Mesh(
+        chart, line, len(x), phases, np.where(sizes > 0, sizes, propagator.typical), exacting
+    )
     return Loop(mesh, _unknowns(mesh, x, times, value))
 
 
@@ -107,7 +110,8 @@ def remeshed(station: Station[Closure]) -> Station[Closure] | None:
             times -= period * np.floor(times[0] / period)
         return old.states_at(u, times), np.append(times, times[0] + lengths.sum())
 
-    new = loop_through(propagator, old.line, loop.u[-1], *nodes_of(loop.u), old.sizes)
+    exacting = abs((loop.trivial or 1) - 1) > TRIVIAL_ERROR / (300 if old.exacting else 3)
+    new = loop_through(propagator, old.line, loop.u[-1], *nodes_of(loop.u), old.sizes, exacting)
     ahead = loop.u + 1e-4 * station.tangent
     heading = _unknowns(new.mesh, *nodes_of(ahead), ahead[-1]) - new.u
     curve = Adaptive(new)

@@ -19,7 +19,7 @@ from epimedia.model.calculus import gradient, partial_derivatives
 from epimedia.model.functions import TIME
 from epimedia.model.system import Flow, System
 
-_RTOL, _DIFFERENCED_RTOL = 1e-11, 2e-13
+_RTOL, _FINE_RTOL = 1e-11, 2e-13
 _MOST_STEPS = 20_000
 FIRST_PHASE = 0.0379  # of a season; runs start and end away from events, which come at round times
 _START, _LENGTH = Symbol("#start"), Symbol("#length")
@@ -109,7 +109,9 @@ class Propagator:
     def is_smooth(self) -> bool:
         return not self.family.field.has_switches and not self.family.events
 
-    def responses(self, given: Sequence[Array], changes: Sequence[Array]) -> tuple[Array, Array]:
+    def responses(
+        self, given: Sequence[Array], changes: Sequence[Array], exacting: bool
+    ) -> tuple[Array, Array]:
         """The ends, and their exact derivatives along `changes` of the arguments. If smooth only.
 
         The variational equations are solved for the state plus its change, and not for the change
@@ -119,7 +121,8 @@ class Propagator:
         rows = np.tile(rows, (len(moves) // len(rows), 1))
         moves[:, :count] += rows[:, :count]
         both = np.hstack([rows[:, :count], moves[:, :count], rows[:, count:], moves[:, count:]])
-        series = self.solved(both, _END, system=self._variational).series[..., 0]
+        rtol, most = (_FINE_RTOL, 4 * _MOST_STEPS) if exacting else (_RTOL, _MOST_STEPS)
+        series = self.solved(both, _END, rtol, most, self._variational).series[..., 0]
         ends, moved = np.split(series.T.reshape(*shape, -1), 2, axis=-1)
         return ends, moved - ends
 
@@ -139,7 +142,9 @@ class Propagator:
 
     def means(self, x: Array, parameters: Array, start: Array, length: Array) -> Array:
         rows, _ = _rows(x, parameters, start, length)
-        series = self.solved(rows, np.arange(2.0), system=self._with_totals).series
+        series = self.solved(
+            rows, np.arange(2.0), None, 10 * _MOST_STEPS, system=self._with_totals
+        ).series
         return series[x.shape[-1] :, :, 1].T
 
     @cached_property
@@ -172,7 +177,7 @@ class Propagator:
     ) -> Solution:
         system, rtol = (
             system or self._system,
-            rtol or (_RTOL if self.is_smooth else _DIFFERENCED_RTOL),
+            rtol or (_RTOL if self.is_smooth else _FINE_RTOL),
         )
         values = dict(zip((*system.states, *system.parameters), rows.T, strict=True))
         return solve(system, values, shares, rtol, workers=1, trace=trace, most_steps=most_steps)

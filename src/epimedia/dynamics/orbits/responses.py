@@ -41,7 +41,7 @@ def _variational(mesh: Mesh, u: Array) -> Responses:
     changes[0][:-1] = _PUSH * mesh.units[:, None, None] * chart.displacements(given[0])
     for change, (ahead, behind) in zip(changes, nearby, strict=True):
         change[-1] = _PUSH * (ahead - behind) / (2 * _NUDGE)
-    ends, moves = chart.propagator.responses(given, changes)
+    ends, moves = chart.propagator.responses(given, changes, mesh.exacting)
     sizes = _PUSH * np.append(mesh.units, step[-1])
     slopes = np.moveaxis(moves[..., chart.own] * chart.slopes(ends), 0, -1) / sizes
     by_duration = np.zeros((mesh.count, size, 0))
