@@ -348,3 +348,25 @@ def test_the_hopf_point_of_van_der_pol_is_degenerate():
     model = equations({"x": signed(1), "y": signed(0)}, {"m": 1}, x="y", y="m*(1 - x^2)*y - x")
     (hopf,) = equilibria(model, m=(-1, 1.5)).points
     assert (hopf.parameters, hopf.l1, hopf.criticality) == ({"m": 0}, 0, "degenerate")
+
+
+@pytest.mark.parametrize("parameter", ["mu", "w", "s"])
+def test_the_continuum_where_a_rate_is_zero_gives_no_branches_or_points(parameter):
+    new = "2*exp(-5*I)*S*I"
+    model = typed(
+        "E I",
+        {"S": 0.9, "E": 0, "I": 0.01, "R": 0.09},
+        {"mu": 0.03 * (parameter != "w"), "w": 0.02 * (parameter == "w"), "s": 1},
+        S=f"mu - mu*S - {new} + w*R",
+        E=f"{new} - (s + mu)*E",
+        I="s*E - (1 + mu)*I",
+        R="I - (mu + w)*R",
+    )
+    found = em.bifurcate(model, {parameter: (0, 0.2)})
+    assert [x.kind for x in found.branches] == ["disease-free", "endemic"]
+    assert [x.type for x in found.points] == ["branch-point"] * (parameter == "s")
+
+
+def test_a_hopf_point_at_a_range_s_end_of_zero_is_given():
+    model = equations({"x": signed(1), "y": signed(0)}, {"p": 0}, x="p*x - y - x^3", y="x + p*y")
+    assert values(equilibria(model, p=(0, 1)), "hopf") == pytest.approx([0], abs=1e-12)

@@ -75,7 +75,8 @@ def searched_at(atlas: Atlas, parameters: Array, random: np.random.Generator) ->
 
 def scattered_solutions(sheet: Sheet, line: Line, random: np.random.Generator) -> Iterator[Array]:
     """By Gauss-Newton with the parameter free, so that a small closed branch draws starts in."""
-    size, (low, high) = sheet.size, line.box[:, 0]
+    # Where a rate is 0, at the end of a range, there is often a whole continuum to fall into.
+    size, (low, high) = sheet.size, (line.box + line.scale(line.box) * [[1e-3], [-1e-3]])[:, 0]
     if not size:
         yield np.array([low + _SHARES[0] * (high - low)])
         return

@@ -74,7 +74,11 @@ class Tracer:
 
     def _special(self, step: Step[Rest]) -> list[Station[Rest]]:
         candidates = crossings_in(step)
-        return [station for station, found in candidates if self._accept(found, station)]
+        # Eigenvalues that vanish with a rate, at the end of its range, cross 0 by rounding alone.
+        noise = 1e-8 * np.ptp(self.line.box) * (self.line.box == 0).any()
+        return [
+            at for at, found in candidates if abs(at.u[-1]) >= noise and self._accept(found, at)
+        ]
 
     def _accept(self, found: Found, station: Station[Rest]) -> bool:
         """Record a special point, and queue the branches that start there."""
@@ -98,16 +102,19 @@ class Tracer:
 
     def _look_at_the_edge(self, last: Station[Rest]) -> None:
         """A special point right at the end of the range lies in no step."""
-        sides = (
+        nearby = (
             corrected(last.curve, last.u + x * last.tangent, last.tangent) for x in (-0.01, 0.01)
         )
-        before, after = sides
-        for station, found in crossings_in(Step(before, after)) if before and after else ():
-            gaps = abs(station.u[-1] - self.line.box) - 1e-10 * (
-                abs(self.line.box) + np.ptp(self.line.box)
+        sides, box = [side for side in nearby if side], self.line.box
+        for station, found in crossings_in(Step(*sides)) if len(sides) == 2 else ():
+            # Where a rate is 0, so is an eigenvalue or a frequency, and that is no bifurcation.
+            omega = found.hopf.omega if found.hopf else 0
+            turns = all(
+                abs(x.local.spectra[0].imag - omega).min(initial=np.inf) < 0.05 * omega
+                for x in sides
             )
-            # Where a rate is 0, so is an eigenvalue, and that is no bifurcation.
-            if ((gaps < 0) & ((self.line.box != 0) | bool(found.hopf))).any():
+            is_there = abs(station.u[-1] - box) < 1e-10 * (abs(box) + np.ptp(box))
+            if (is_there & ((box != 0) | turns)).any():
                 self._accept(found, station)
 
     def _add(self, new: Found) -> None:

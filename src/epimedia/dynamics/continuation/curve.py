@@ -30,6 +30,7 @@ class Curve(ABC, Generic[Local]):
     # In units of `scale`: the error to reach, the error that rounding may leave, and the
     # correction below which the Jacobian is not worth computing again.
     precision, noise, steady = 1e-11, 1e-6, 0.0
+    edge = 1e-7  # in those units, a parameter this near the end of its range has reached it
 
     @abstractmethod
     def linearised(self, u: Array) -> Local: ...

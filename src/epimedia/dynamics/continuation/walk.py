@@ -31,7 +31,7 @@ class Walk(Generic[Local]):
             while not (found := _advanced(here, stride)):
                 stride /= 2.5
                 if stride < _SHORTEST or _room(here) < _SHORTEST:
-                    self.end = End.RANGE if _is_at_an_end(here) else End.STALLED
+                    self.end = End.RANGE if _is_at_an_end(here, 1e-2) else End.STALLED
                     return
             step, end = _cut_short(Step(here, found[0]))
             if not end and count > 2 and self._may_close and self._closes(step):
@@ -43,6 +43,7 @@ class Walk(Generic[Local]):
             if end:
                 return
             growth = np.clip(0.75 * _BEND / (found[1] + 1e-9), 0.6, 2)
+            stride = max(stride, _CORNER)
             stride = min(1.0, stride * growth, max(_CAUTIOUS, 1.5 * _way_to_a_zero(step)))
             here = here.curve.recentred(step.end)
 
@@ -66,11 +67,12 @@ def _room(here: Station[Local]) -> float:
     return float(_ways_out(here).min())
 
 
-def _is_at_an_end(here: Station[Local]) -> bool:
+def _is_at_an_end(here: Station[Local], within: float) -> bool:
     """Equations are often singular right at the end of a range, as where a rate is 0."""
-    count = here.curve.box.shape[1]
-    gaps = abs(here.u[-count:] - here.curve.box) / here.curve.scale(here.u)[-count:]
-    return _room(here) < 1e-2 or bool(gaps.min() < 1e-4)
+    count, scale = here.curve.box.shape[1], here.curve.scale(here.u)
+    gaps = abs(here.u[-count:] - here.curve.box) / scale[-count:]
+    is_inward = (here.tangent / scale)[-count:] * [[1], [-1]] > 1e-3
+    return bool(((gaps < within) & ~is_inward).any())
 
 
 def _advanced(here: Station[Local], stride: float) -> tuple[Station[Local], float] | None:
@@ -128,7 +130,7 @@ def _cut_short(step: Step[Local]) -> tuple[Step[Local], End | None]:
         end = reasons[zeros[0].index] if zeros else end
     elif curve.runs_off(step.start) and curve.runs_off(step.end):
         end = End.UNBOUNDED
-    return step, End.RANGE if _room(step.end) < _SHORTEST else end
+    return step, End.RANGE if _is_at_an_end(step.end, curve.edge) else end
 
 
 def _way_to_a_zero(step: Step[Local]) -> float:

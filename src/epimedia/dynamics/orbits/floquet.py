@@ -4,6 +4,7 @@ from functools import reduce
 from itertools import accumulate, pairwise
 
 import numpy as np
+import scipy.linalg
 
 from epimedia.engine.solve import Array
 
@@ -34,16 +35,17 @@ def multipliers(blocks: Array) -> Array:
 
 
 def sensitivities(blocks: Array) -> Array:
-    """By how much the product magnifies an error in each block."""
-    if not blocks.size:
+    """By how much an error in each block moves the largest multiplier, against that or 1."""
+    product, exponent = _product(blocks) if blocks.size else (np.zeros(1), 0.0)
+    if not np.isfinite(product).all() or not product.any() or exponent > 500:
         return np.zeros(len(blocks))
-    sizes = []
-    for ordered in (blocks, blocks[::-1].swapaxes(1, 2)):
-        products = list(
-            accumulate(ordered[:-1], lambda x, block: block @ x, initial=np.eye(len(ordered[0])))
-        )
-        sizes.append(abs(np.array(products)).max(axis=(1, 2)))
-    return sizes[0] * sizes[1][::-1]
+    values, left, right = scipy.linalg.eig(product, left=True)
+    k, sizes = abs(values).argmax(), []
+    for ordered, vector in ((blocks, right[:, k]), (blocks[::-1].swapaxes(1, 2), left[:, k])):
+        carried = accumulate(ordered[:-1], lambda x, block: block @ x, initial=vector)
+        sizes.append(np.linalg.norm(list(carried), axis=1))
+    overlap = max(abs(left[:, k].conj() @ right[:, k]), 1e-3)
+    return sizes[0] * sizes[1][::-1] / overlap / max(1, abs(values[k]) * np.exp(exponent))
 
 
 def by_modulus(values: Array) -> Array:

@@ -61,7 +61,7 @@ class Loop:
         exact = rates[:, chart.own] * chart.slopes(self.states)
         allowed = 1e-2 * abs(exact) + 1e-4 * self.mesh.units / np.roll(lengths, 1, axis=0)
         is_sliding = (abs(measured - exact) > allowed).any(axis=1, keepdims=True)
-        return np.where(is_sliding & chart.propagator.family.field.has_switches, measured, exact)
+        return np.where(is_sliding & (not chart.propagator.is_smooth), measured, exact)
 
     @cached_property
     def _split(self) -> tuple[Array, float | None]:
@@ -86,15 +86,14 @@ class Loop:
         return self._split[1]
 
     @cached_property
-    def doubt(self) -> float:
-        """The error of the multipliers, against 1 or the largest of them.
+    def doubts(self) -> Array:
+        """The error that each segment brings to the largest multiplier, against that or 1.
 
-        A segment that contracts below its own noise matters if others then expand.
+        One that contracts below its own noise matters if others then expand.
         """
         noise = 1e-11 if self.mesh.chart.propagator.is_smooth else 1e-9
         errors = noise * np.maximum(abs(self.scaled_blocks).max(axis=(1, 2), initial=0), 1)
-        largest = abs(self.spectra[0]).max(initial=1)
-        return float(errors @ sensitivities(self.own_blocks) / largest) if largest < 1e200 else 0.0
+        return errors * sensitivities(self.own_blocks)
 
     @cached_property
     def blocks_across(self) -> Array:
@@ -151,7 +150,7 @@ class Loop:
         error = 0 if self.trivial is None else abs(self.trivial - 1)
         return (
             error < TRIVIAL_ERROR
-            and self.doubt < 1e-4
+            and self.doubts.sum() < 1e-4
             and not self.responses.is_kinked
             and not np.isnan(self.growth).any()
         )

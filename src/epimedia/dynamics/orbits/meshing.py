@@ -13,7 +13,7 @@ from epimedia.engine.solve import Array
 
 FEWEST_NODES = 8
 _MOST_UNKNOWNS = 1200
-_MAGNIFICATION, _CONTRACTION = 30, 1e3
+_MAGNIFICATION = 30
 
 
 class Adaptive(Shooting):
@@ -64,14 +64,9 @@ def _loads(station: Station[Closure]) -> Array:
     shares = np.diff(loop.times) / loop.period + arcs / (arcs.sum() or np.inf)
     by_shape = np.maximum(fewest * shares / shares.sum(), arcs / 2)
     loads = np.maximum(by_shape, np.log(magnification) / np.log(_MAGNIFICATION))
-    gains = np.log(abs(loop.own_blocks).max(axis=(1, 2), initial=1e-12))
-    if not loop.own_blocks.size or gains[gains > 0].sum() < 4:
-        return loads
     # What one segment shrinks and another blows up again must keep its digits.
-    by_contraction = -gains / np.log(_CONTRACTION)
-    return np.maximum(
-        loads, by_contraction if loop.doubt > 1e-8 else np.minimum(by_contraction, 0.9)
-    )
+    usual = max(1e-8, 100 * np.quantile(loop.doubts, 0.25))
+    return np.maximum(loads, np.clip(1 + np.log10(loop.doubts / usual) / 3, 0, 3))
 
 
 def _needs_new_nodes(station: Station[Closure]) -> bool:

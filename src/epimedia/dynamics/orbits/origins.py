@@ -76,8 +76,10 @@ def _classified(zero: Zero[Closure], doublings: int) -> Origin | None:
         starts, direction = births.invasion(loop, zero.around)
         return Origin(type_, *place, starts, doublings, direction, is_across=True)
     if type_ == "period-doubling":
-        start = births.from_doubling(loop) if doublings < MOST_DOUBLINGS else None
-        return Origin(type_, *place, [start] if start else [], doublings + 1)
+        # A cascade of orbits that were unstable to begin with is costly, and no run ever meets it.
+        count = doublings + 1 if not doublings or place[1].stable is None else MOST_DOUBLINGS + 1
+        start = births.from_doubling(loop) if count <= MOST_DOUBLINGS else None
+        return Origin(type_, *place, [start] if start else [], count)
     if type_ == "cycle-fold" and zero.is_crossing:
         return Origin("branch-point", *place, list(births.from_crossing(loop)), doublings)
     return Origin(type_, *place)

@@ -64,7 +64,7 @@ def _differenced(mesh: Mesh, u: Array, nudge: float) -> tuple[Responses, float]:
     ahead, behind = np.split(ends[1:], 2)
     slopes = np.moveaxis(ahead - behind, 0, -1) / (2 * nudges)
     rise, bend = (
-        (abs(x[:size]) / mesh.units).max(axis=(0, 2), initial=0)
+        (abs(x) / mesh.units).max(axis=(0, 2), initial=0)
         for x in (ahead - behind, ahead + behind - 2 * ends[0])
     )
     curved = float((bend / (rise + nudge)).max())
@@ -74,4 +74,4 @@ def _differenced(mesh: Mesh, u: Array, nudge: float) -> tuple[Responses, float]:
 
 def _parameter_size(mesh: Mesh, u: Array) -> float:
     low, high = mesh.line.box[:, 0]
-    return 50 * float(mesh.line.scale(u[-1:])[0]) if low <= 0 <= high else abs(u[-1])
+    return max(abs(u[-1]), (high - low) * (1e-6 if low * high == 0 else low * high < 0))

@@ -50,6 +50,7 @@ class Shooting(Curve[Closure]):
     """
 
     precision, noise, steady = 1e-9, 1e-4, 0.05
+    edge = 1e-4
 
     def __init__(self, centre: Loop) -> None:
         self.centre, self.mesh, self.box = centre, centre.mesh, centre.mesh.line.box

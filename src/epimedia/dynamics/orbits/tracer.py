@@ -184,8 +184,10 @@ class OrbitTracer:
         if self._joined(track, end.key, loop.u[-1] + way, abs(way) / 2):
             return end
         # A point that is not known may lie just outside the range.
-        if loop.asymmetry > _SMALLEST / 20:
+        if loop.asymmetry > _SMALLEST / 20 and loop.is_reliable:
             return None
+        if is_point and self.propagator.family.field.has_switches:
+            return End.SWITCH
         if not is_point and (half := shortened(loop, 2)):
             self.add_orbit(half)
         return end
