@@ -62,8 +62,8 @@ class Painter:
         self.samples: dict[Pixel, Verdict] = {}
         self.names: list[str] = []
 
-    def paint(self) -> np.ndarray:
-        """The index in `names` of each pixel."""
+    def paint(self, is_spent: Callable[[], bool]) -> np.ndarray:
+        """The index in `names` of each pixel. Borders are refined until the work `is_spent`."""
         areas = np.bincount(self._cells.ravel())
         for cell in np.flatnonzero(areas[1:] >= _SMALLEST) + 1:
             inside = self._cells == cell
@@ -77,7 +77,7 @@ class Painter:
             self._sample(np.where(self._beside_hopf & (self._codes >= 0), self._distance, 0))
         for _ in range(_BORDER_SAMPLES):
             doubt = np.where(self._borders(), self._distance, 0)
-            if doubt.max() < 3:
+            if doubt.max() < 3 or is_spent():
                 break
             self._sample(doubt)
         self.is_mixed = self._borders()

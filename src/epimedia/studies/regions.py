@@ -15,7 +15,7 @@ from epimedia.model.algebra import Undefined
 from epimedia.studies.axis import Axis
 from epimedia.studies.painting import PIXELS, Painter, Pixel, Verdict, depth_within, drawn, filled
 
-_STARTS = 8
+_STARTS, _MOST_BATCHES = 8, 3000
 
 
 @dataclass(frozen=True)
@@ -51,19 +51,23 @@ def map_of(
         ]
         return np.array([float(f"{x:.{n}e}") for x, n in zip(exact, digits, strict=True)])
 
+    batches = [0]
+
     def verdict_at(pixel: Pixel) -> Verdict:
         working_on(f"naming the regions, at sample {len(painter.samples) + 1}")
         try:
             scene = scene_at(values_at(pixel))
         except Undefined:
             return "unknown", ()
-        return verdict(Survey(scene, _STARTS, np.random.default_rng(seed)))
+        survey = Survey(scene, _STARTS, np.random.default_rng(seed))
+        batches.append(scene.propagator.batches)
+        return verdict(survey)
 
     is_curve = drawn(list(axes.values()), curves)
     painter = Painter(
         is_curve, drawn(list(axes.values()), [x for x in curves if x.type == "hopf"]), verdict_at
     )
-    names = painter.paint()
+    names = painter.paint(lambda: batches[-1] > _MOST_BATCHES)
     regions, index = list[Region](), np.zeros(names.shape, dtype=int)
     for code in np.unique(names):
         parts, count = ndimage.label(names == code, np.ones((3, 3)))

@@ -58,6 +58,7 @@ class Critical:
 class Locus(Curve[Critical]):
     """About `centre`, whose eigenvectors or eigenvalues say which ones are meant."""
 
+    edge = 1e-3
     type: str
     points: tuple[str, ...] = ()  # the type of point at the zero of each test; the last repeats
 
@@ -79,7 +80,10 @@ class Locus(Curve[Critical]):
         return np.append(self.sheet.scale(u[:-2]), parameter_scale(u[-2:], self.box, _STEPS))
 
     def margins(self, local: Critical) -> dict[End, float]:
-        return local.rest.margins
+        # On a face the same equations hold all along the curve of branch points.
+        sizes = local.rest.x / self.sheet.typical
+        least = min((sizes[mask].max() for mask in self.sheet.can_vanish), default=1)
+        return local.rest.margins | {End.BRANCH_POINT: least - 1e-6}
 
     def is_solved(self, local: Critical) -> bool:
         return local.rest.is_solved
@@ -150,7 +154,7 @@ class Switches(Locus):
 
     def margins(self, local: Critical) -> dict[End, float]:
         others = np.delete(local.rest.sides, self._side)
-        return local.rest.margins | {End.SWITCH: others.min(initial=np.inf)}
+        return super().margins(local) | {End.SWITCH: others.min(initial=np.inf)}
 
 
 class Hopfs(Locus):
@@ -172,7 +176,7 @@ class Hopfs(Locus):
         return Critical(rest, pair.sum().real, slope.real, pair, _hopf_tests)
 
     def margins(self, local: Critical) -> dict[End, float]:
-        return local.rest.margins | {End.BOGDANOV_TAKENS: local.pair.prod().real}
+        return super().margins(local) | {End.BOGDANOV_TAKENS: local.pair.prod().real}
 
     def watched(self, local: Critical) -> Array:
         # Short steps towards a frequency of 0 leave no Bautin point unseen in the last.

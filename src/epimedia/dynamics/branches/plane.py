@@ -118,12 +118,15 @@ class Plane:
         self._trails.append((locus, trail))
         for k in (0, -1):
             last, end = trail.stations[k], trail.ends[k]
-            if end is End.BOGDANOV_TAKENS:
+            if end is not End.CLOSED and self._is_at_zero(last):
+                trail.ends[k] = End.RANGE
+            elif end is End.BOGDANOV_TAKENS:
                 self._add("bogdanov-takens", last)
-            elif end in (End.BOUNDARY, End.STALLED) and self.atlas.face_beside(
-                last.local.rest, 1e-4
-            ):
-                trail.ends[k] = End.BRANCH_POINT
+
+    def _is_at_zero(self, station: Station[Critical]) -> bool:
+        """Where a range ends at 0, eigenvalues vanish with the parameter and mean nothing."""
+        is_near = abs(station.u[-2:]) < 1e-6 * np.ptp(self.box, axis=0)
+        return bool((is_near & (self.box == 0).any(axis=0)).any())
 
     def _special(self, locus: Locus, step: Step[Critical]) -> list[Station[Critical]]:
         stations = []
@@ -134,7 +137,9 @@ class Plane:
                 if not crossing.imag > 1e-5 * abs(zero.station.local.others).max():
                     continue
             # Where a fold reaches a face, a branch point changes direction, which is no cusp.
-            if self.atlas.face_beside(zero.station.local.rest, 1e-4):
+            if self.atlas.face_beside(zero.station.local.rest, 1e-4) or self._is_at_zero(
+                zero.station
+            ):
                 continue
             stations.append(zero.station)
             self._add(type_, zero.station)

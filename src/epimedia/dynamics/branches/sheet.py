@@ -4,6 +4,7 @@ The unknowns are z = asinh(x/floor). That is log(x) for a state well above its f
 not matter and small states keep their digits, yet z passes smoothly through 0.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +14,7 @@ from scipy.linalg.lapack import dgeev
 
 from epimedia.dynamics.branches.bends import Bends, places_of
 from epimedia.dynamics.continuation.ends import End
-from epimedia.dynamics.faces import Face, on_face, rates_on_face
+from epimedia.dynamics.faces import Face, lasting_zeros, on_face, rates_on_face
 from epimedia.dynamics.family import Family
 from epimedia.dynamics.pieces import Piece
 from epimedia.dynamics.stability import NEUTRAL, Stability, stability_on_surfaces
@@ -92,6 +93,15 @@ class Sheet:
         matrix = np.zeros((len(self.zero), len(self.zero)))
         matrix[self._across_places] = entries
         return matrix
+
+    @cached_property
+    def can_vanish(self) -> list[np.ndarray]:
+        """Sets of unknowns that would stay at 0 together: the infected, and any one by itself."""
+        field, free = replace(self.family.field, rates=self.piece.rates), self.face.free
+        sets = [[x for x in free if x in self.family.infected], *([x] for x in free)]
+        lasting = (x for x in sets if x and {*x} <= {*lasting_zeros(field, [*self.face.zero, *x])})
+        masks = (np.array([x in each for x in self.unknowns]) for each in lasting)
+        return [mask for mask in masks if self.is_positive[mask].all()]
 
     @cached_property
     def side_slopes(self) -> Compiled:

@@ -44,6 +44,7 @@ class Propagator:
             field.states, (*family.parameters, _START, _LENGTH), rates, (), events
         )
         self._faces: dict[tuple[Symbol, ...], Face] = {}
+        self.batches = 0  # solved so far: a measure of work that does not depend on the machine
         self._groups: dict[Face, np.ndarray] = {}
         limits = [field.bounds[x][end] for end in (0, 1) for x in field.states]
         self._constants = Compiled(family.parameters, [family.period or S.Zero, *limits])
@@ -181,6 +182,7 @@ class Propagator:
             system or self._system,
             rtol or (_RTOL if self.is_smooth else _FINE_RTOL),
         )
+        self.batches += 1
         values = dict(zip((*system.states, *system.parameters), rows.T, strict=True))
         return solve(system, values, shares, rtol, workers=1, trace=trace, most_steps=most_steps)
 

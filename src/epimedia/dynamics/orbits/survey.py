@@ -15,7 +15,7 @@ from epimedia.engine.solve import Array
 MOST_STATES = 40
 _RTOL, _STEPS, _SEASONAL_STEPS = 1e-7, 12_000, 120_000
 _STRETCHES, _SAMPLES = 4, 128  # of each run, and of each stretch; with seasons, one a season
-_MOST_ATTEMPTS = 5  # in a stretch, to find the orbit of a run
+_ATTEMPTS, _PATIENT_ATTEMPTS = 2, 5  # in a stretch, to find the orbit of a run
 _MOST_EXPONENTS = 2
 
 
@@ -116,7 +116,9 @@ class Survey:
         if not scene.season and (index := self._equilibrium(path)) is not None:
             return Fate.EQUILIBRIUM, index
         index = self.found.attracting(path[-1])
-        if index is None and self._attempts < _MOST_ATTEMPTS:
+        if index is None and self._attempts < (
+            _PATIENT_ATTEMPTS if self._is_patient else _ATTEMPTS
+        ):
             index = self._new_orbit(path, is_last)
         if index is not None:
             return Fate.ORBIT, index
