@@ -109,9 +109,13 @@ def _stretches(branch: Branch) -> list[str]:
     """A special point ends one stretch and starts the next."""
     (values,), stable = branch.parameters.values(), branch.stable or ()
     runs = [(x, [*places]) for x, places in groupby(range(len(stable)), stable.__getitem__)]
-    joints = {
-        k for x, places in runs if x is None and len(places) < 3 < len(stable) for k in places
-    }
+    # An undecided run this short is a special point, and the rounding about it.
+    brief = (
+        k
+        for x, k in runs
+        if x is None and len(runs) > 1 and np.ptp(values[k]) <= 1e-4 * np.ptp(values)
+    )
+    joints = {k for places in brief for k in places}
     texts = []
     for verdict, places in (run for run in runs if run[1][0] not in joints):
         first, last = places[0], places[-1]

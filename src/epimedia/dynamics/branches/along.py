@@ -32,7 +32,7 @@ class Equilibria(Curve[Rest]):
         return local.is_solved
 
     def runs_off(self, station: Station[Rest]) -> bool:
-        return station.local.runs_off(station.tangent / self.scale(station.u))
+        return station.local.runs_off(station.direction)
 
     def watched(self, local: Rest) -> Array:
         return local.growth

@@ -44,7 +44,7 @@ def crossings_in(step: Step[Rest]) -> list[tuple[Station[Rest], Found]]:
     for zero in step.zeros(lambda rest: rest.growth):
         if found := _classified(zero, bool(singular)):
             pairs.append((zero.station, found))
-    scale = step.start.curve.scale(step.start.u)
+    scale = step.start.scale
     return sorted(pairs, key=lambda pair: length((pair[0].u - step.start.u) / scale))
 
 

@@ -90,11 +90,16 @@ def _branch(tracer: Tracer, trail: Trail[Rest]) -> Branch:
         parameters,
         columns(family.names, [rest.state for rest in rests]),
         branch_ends(ends, parameters),
-        stable=tuple(_stable(rest, rest in special) for rest in rests),
+        stable=tuple(_stable(rest, rest in special or _is_blurred(tracer, rest)) for rest in rests),
         eigenvalues=tuple(
             tuple(np.sort(np.concatenate(rest.spectra))[::-1].tolist()) for rest in rests
         ),
     )
+
+
+def _is_blurred(tracer: Tracer, rest: Rest) -> bool:
+    is_near = tracer.line.is_near_zero(rest.parameters, 1e-8)
+    return is_near and abs(rest.growth.max()) < 1e-8 * rest.fastest
 
 
 def _stable(rest: Rest, is_special: bool) -> bool | None:

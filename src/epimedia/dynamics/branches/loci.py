@@ -12,7 +12,8 @@ import numpy as np
 
 from epimedia.dynamics.branches.normal_forms import Hopf, eigenvectors, hopf_at, null_vectors
 from epimedia.dynamics.branches.sheet import Rest, Sheet
-from epimedia.dynamics.continuation.curve import Curve, Station, parameter_scale, station_at
+from epimedia.dynamics.continuation.curve import Curve, Station, station_at
+from epimedia.dynamics.continuation.edges import parameter_scale
 from epimedia.dynamics.continuation.ends import End
 from epimedia.engine.solve import Array
 
@@ -89,7 +90,7 @@ class Locus(Curve[Critical]):
         return local.rest.is_solved
 
     def runs_off(self, station: Station[Critical]) -> bool:
-        return station.local.rest.runs_off(station.tangent / self.scale(station.u))
+        return station.local.rest.runs_off(station.direction)
 
     def watched(self, local: Critical) -> Array:
         return local.tests

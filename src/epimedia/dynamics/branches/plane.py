@@ -13,7 +13,8 @@ from epimedia.dynamics.branches.loci import Critical, Folds, Hopfs, Invasions, L
 from epimedia.dynamics.branches.seeds import seeds_along, spread_over
 from epimedia.dynamics.branches.sheet import Rest
 from epimedia.dynamics.branches.tracer import MOST_BRANCHES, Tracer
-from epimedia.dynamics.continuation.curve import Station, any_heading, corrected, parameter_scale
+from epimedia.dynamics.continuation.curve import Station, any_heading, corrected
+from epimedia.dynamics.continuation.edges import parameter_scale
 from epimedia.dynamics.continuation.ends import End
 from epimedia.dynamics.continuation.line import Line
 from epimedia.dynamics.continuation.step import Step
@@ -118,14 +119,16 @@ class Plane:
         self._trails.append((locus, trail))
         for k in (0, -1):
             last, end = trail.stations[k], trail.ends[k]
-            if end is not End.CLOSED and self._is_at_zero(last):
+            if end is not End.CLOSED and self._is_at_zero(
+                last, 1e-6 if end is End.BOGDANOV_TAKENS else 1e-4
+            ):
                 trail.ends[k] = End.RANGE
             elif end is End.BOGDANOV_TAKENS:
                 self._add("bogdanov-takens", last)
 
-    def _is_at_zero(self, station: Station[Critical]) -> bool:
+    def _is_at_zero(self, station: Station[Critical], within: float = 1e-8) -> bool:
         """Where a range ends at 0, eigenvalues vanish with the parameter and mean nothing."""
-        is_near = abs(station.u[-2:]) < 1e-6 * np.ptp(self.box, axis=0)
+        is_near = abs(station.u[-2:]) < within * np.ptp(self.box, axis=0)
         return bool((is_near & (self.box == 0).any(axis=0)).any())
 
     def _special(self, locus: Locus, step: Step[Critical]) -> list[Station[Critical]]:

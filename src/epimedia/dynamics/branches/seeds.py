@@ -76,7 +76,8 @@ def searched_at(atlas: Atlas, parameters: Array, random: np.random.Generator) ->
 def scattered_solutions(sheet: Sheet, line: Line, random: np.random.Generator) -> Iterator[Array]:
     """By Gauss-Newton with the parameter free, so that a small closed branch draws starts in."""
     # Where a rate is 0, at the end of a range, there is often a whole continuum to fall into.
-    size, (low, high) = sheet.size, (line.box + line.scale(line.box) * [[1e-3], [-1e-3]])[:, 0]
+    size, (low, high) = sheet.size, line.box[:, 0]
+    low, high = low + 1e-3 * line.scale(low)[0], high - 1e-3 * line.scale(high)[0]
     if not size:
         yield np.array([low + _SHARES[0] * (high - low)])
         return
@@ -88,8 +89,9 @@ def scattered_solutions(sheet: Sheet, line: Line, random: np.random.Generator) -
     u = np.column_stack([z, low + (high - low) * shares])
     for _ in range(_ITERATIONS):
         rest = sheet.at(u[:, :-1], line.parameters(u[:, -1]))
-        scale = np.column_stack([np.ones_like(u[:, 1:]), 10 * line.scale(u[:, -1:])])
-        scale[:, -1] *= line.axis >= 0
+        reach = np.minimum(high - low, 12 * (abs(u[:, -1]) + 1e-4 * high) if low > 0 else np.inf)
+        scale = np.ones_like(u)
+        scale[:, -1] = reach / 5 * (line.axis >= 0)
         matrix = rest.jacobian[..., [*range(size), size + line.axis]] * scale[:, None, :]
         sizes = abs(matrix).max(axis=2)
         matrix = np.nan_to_num(matrix / sizes[..., None], posinf=0, neginf=0)

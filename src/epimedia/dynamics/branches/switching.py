@@ -56,7 +56,7 @@ def _growth_beside(line: Line, rest: Rest, value: float) -> float:
 
 def crossing_branch(point: Station[Rest], typical: Array) -> Iterator[Seed]:
     """From a branch point within a face, along the null vector normal to the known branch."""
-    scale = point.curve.scale(point.u)
+    scale = point.scale
     matrix = np.vstack([point.local.jacobian * scale, point.tangent / scale])
     matrix[-1] *= abs(matrix[:-1]).max() or 1
     heading = scale * null_vectors(matrix)[0]

@@ -73,12 +73,13 @@ class Tracer:
                     trail.ends[k] = self._looked_beyond(trail.stations[k], trail.ends[k])
 
     def _special(self, step: Step[Rest]) -> list[Station[Rest]]:
-        candidates = crossings_in(step)
-        # Eigenvalues that vanish with a rate, at the end of its range, cross 0 by rounding alone.
-        noise = 1e-8 * np.ptp(self.line.box) * (self.line.box == 0).any()
-        return [
-            at for at, found in candidates if abs(at.u[-1]) >= noise and self._accept(found, at)
-        ]
+        crossings = ((at, found) for at, found in crossings_in(step) if not self._is_noise(found))
+        return [at for at, found in crossings if self._accept(found, at)]
+
+    def _is_noise(self, found: Found) -> bool:
+        """Eigenvalues that vanish with a rate, at the end of its range, cross 0 by rounding."""
+        is_fading = found.hopf and found.hopf.omega < 1e-3 * found.rest.fastest
+        return self.line.is_near_zero(found.rest.parameters, 1e-8 if is_fading else 1e-11)
 
     def _accept(self, found: Found, station: Station[Rest]) -> bool:
         """Record a special point, and queue the branches that start there."""

@@ -69,15 +69,20 @@ class Station(Generic[Local]):
     u: Array
     tangent: Array  # of length 1
     local: Local
+    scale: Array
+
+    @property
+    def direction(self) -> Array:
+        """The tangent in units of `scale`."""
+        return self.tangent / self.scale
 
     @property
     def orientation(self) -> float:
         """A sign that changes along the curve only where another curve crosses it."""
-        scale = self.curve.scale(self.u)
-        return np.linalg.slogdet(np.vstack([self.local.jacobian * scale, self.tangent / scale]))[0]
+        return np.linalg.slogdet(np.vstack([self.local.jacobian * self.scale, self.direction]))[0]
 
     def reversed(self) -> "Station[Local]":
-        return Station(self.curve, self.u, -self.tangent, self.local)
+        return Station(self.curve, self.u, -self.tangent, self.local, self.scale)
 
 
 def length(vector: Array) -> float:
@@ -92,7 +97,7 @@ def station_at(curve: Curve[Local], u: Array, heading: Array) -> Station[Local] 
     tangent = _bordered(matrix, heading / scale)(0 * local.residual, 1.0)
     # Exactly at a branch point, the heading is all that is known.
     tangent = tangent if np.isfinite(tangent).all() else heading / scale
-    return Station(curve, u, scale * tangent / length(tangent), local)
+    return Station(curve, u, scale * tangent / length(tangent), local, scale)
 
 
 def any_heading(curve: Curve[Any], u: Array) -> Array | None:
@@ -159,11 +164,3 @@ def _bordered(matrix: Array, row: Array) -> Callable[[Array, float], Array]:
         return dgetrs(factors, pivots, whole_right / sizes)[0]
 
     return solve
-
-
-def parameter_scale(values: Array, box: Array, steps: int) -> Array:
-    """A share of each range, but less where it spans orders of magnitude and the value is low."""
-    width = box[1] - box[0]
-    least = np.where(box[0] > 0, 0, 1e-4 * width)
-    near_zero = np.where(box[0] >= 0, 12 * (abs(values) + least), width)
-    return np.minimum(width, near_zero) / steps

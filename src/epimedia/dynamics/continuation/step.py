@@ -39,7 +39,7 @@ class Step(Generic[Local]):
     @cached_property
     def _cubic(self) -> Array:
         a, b = self.start, self.end
-        scale, chord = a.curve.scale(a.u), b.u - a.u
+        scale, chord = a.scale, b.u - a.u
         first, last = (
             x.tangent * length(chord / scale) / length(x.tangent / scale) for x in (a, b)
         )

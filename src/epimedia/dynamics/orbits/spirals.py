@@ -29,11 +29,11 @@ def around(scene: Scene, centre: Array) -> Iterator[Guess]:
 def _between(spiral: "_Spiral", radii: Array, zooms: int) -> Iterator[Guess]:
     paths, marks, gains = spiral.wound(radii)
     changes = (gains[:-1] * gains[1:] < 0) & (abs(np.diff(gains)) > 1e-7)
-    # Just outside a cycle that repels strongly, runs do not come round twice.
-    changes |= (gains[:-1] < 0) & np.isnan(gains[1:])
+    # Just outside a cycle that repels strongly, or that passes a saddle, runs do not come round.
+    changes |= np.isfinite(gains[:-1]) & np.isnan(gains[1:])
     for inner in np.flatnonzero(changes)[: _MOST_CYCLES if zooms == _ZOOMS else 1 + bool(zooms)]:
         run = inner + (abs(gains[inner + 1]) < abs(gains[inner]))
-        if abs(gains[run]) > _NEARLY_CLOSED and zooms:
+        if (abs(gains[run]) > _NEARLY_CLOSED or np.isnan(gains[inner + 1])) and zooms:
             yield from _between(
                 spiral, np.linspace(radii[inner], radii[inner + 1], _RUNS), zooms - 1
             )

@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from epimedia.dynamics.continuation.curve import Curve, any_heading, corrected, parameter_scale
+from epimedia.dynamics.continuation.curve import Curve, any_heading, corrected
+from epimedia.dynamics.continuation.edges import parameter_scale
 from epimedia.dynamics.continuation.line import Line
 from epimedia.dynamics.continuation.trail import Trail, trail_from
 from epimedia.dynamics.diagram import Branch, branch_ends, columns

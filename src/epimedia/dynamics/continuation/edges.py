@@ -1,0 +1,56 @@
+"""A curve's parameters against the ends of their ranges."""
+
+import numpy as np
+
+from epimedia.dynamics.continuation.curve import Local, Station, corrected
+from epimedia.dynamics.continuation.step import Step
+from epimedia.engine.solve import Array
+
+
+def parameter_scale(values: Array, box: Array, steps: int) -> Array:
+    """A share of each range, but less where it spans orders of magnitude and the value is low."""
+    scales = []
+    for value, low, high in zip(np.ravel(values).tolist(), *box.tolist(), strict=True):
+        size = abs(value) + (0 if low else 1e-4 * high)
+        scales.append(min(high - low, 12 * size if low >= 0 else np.inf) / steps)
+    return np.array(scales)
+
+
+def ways_out(here: Station[Local]) -> Array:
+    """How far along the tangent each parameter reaches the end of its range."""
+    box = here.curve.box
+    values, rates = here.u[-box.shape[1] :], here.tangent[-box.shape[1] :]
+    return np.where(rates == 0, np.inf, (np.where(rates > 0, box[1], box[0]) - values) / rates)
+
+
+def is_at_an_end(here: Station[Local], within: float) -> bool:
+    """Equations are often singular right at the end of a range, as where a rate is 0."""
+    count = here.curve.box.shape[1]
+    is_near = abs(here.u[-count:] - here.curve.box) < within * here.scale[-count:]
+    return bool(is_near.any() and (is_near & (here.direction[-count:] * [[1], [-1]] <= 1e-3)).any())
+
+
+def outside(here: Station[Local]) -> int | None:
+    """The index, from the end, of a parameter that has left its range."""
+    low, high = here.curve.box
+    values = here.u[-len(low) :]
+    is_out = (values < low) | (values > high)
+    return int(is_out.argmax()) - len(low) if is_out.any() else None
+
+
+def landed(here: Station[Local], guess: Array, k: int, upward: bool) -> Station[Local] | None:
+    """The solution near `guess` with parameter `k` exactly at one end of its range."""
+    held = np.eye(len(guess))[k]
+    there = corrected(
+        here.curve, np.where(held, here.curve.box[int(upward), k], guess), here.tangent, across=held
+    )
+    return there if there and outside(there) is None else None
+
+
+def kept_inside(step: Step[Local]) -> Station[Local] | None:
+    """The end of a step, or else where it left the range."""
+    if (k := outside(step.end)) is None:
+        return step.end
+    first, last = step.start.u[k], step.end.u[k]
+    edge = step.start.curve.box[int(last > first), k]
+    return landed(step.start, step.point((edge - first) / (last - first)), k, last > first)
