@@ -4,7 +4,8 @@ from enum import Enum
 
 import numpy as np
 
-from epimedia.dynamics.orbits.collection import NEAR, Collection
+from epimedia.dynamics.orbits.arrival import approached, reached
+from epimedia.dynamics.orbits.collection import Collection
 from epimedia.dynamics.orbits.guesses import CLOSE, GONE, followed, returns, seasonal_returns, turns
 from epimedia.dynamics.orbits.lyapunov import Exponent, largest_exponent
 from epimedia.dynamics.orbits.propagator import FIRST_PHASE
@@ -13,8 +14,16 @@ from epimedia.engine.block import Outcome, Remark
 from epimedia.engine.solve import Array
 
 MOST_STATES = 40
-_RTOL, _STEPS, _SEASONAL_STEPS = 1e-7, 12_000, 120_000
-_STRETCHES, _SAMPLES = 4, 128  # of each run, and of each stretch; with seasons, one a season
+_RTOL = 1e-7
+_SAMPLES = 128  # of each stretch of a run; with seasons, one a season
+_SHARES = np.arange(1, _SAMPLES + 1) / _SAMPLES
+# The solver's steps in each stretch, by whether there are seasons and whether runs are patient.
+_BUDGETS = {
+    (False, False): [12_000] * 4,
+    (False, True): [12_000, 12_000, 60_000, 60_000],
+    (True, False): [120_000] * 4,
+    (True, True): [120_000] * 12,
+}
 _ATTEMPTS, _PATIENT_ATTEMPTS = 2, 5  # in a stretch, to find the orbit of a run
 _MOST_EXPONENTS = 2
 
@@ -41,48 +50,40 @@ class Survey:
         self.scene, self.found = scene, Collection(scene)
         self.exponents: list[Exponent] = []
         self.has_unsolved_cycle = False
-        starts = scene.on_level(
-            np.vstack([scene.field.start_point, scene.scattered(count, random)])
-        )
-        self.has_own_start = bool(np.isfinite(starts[0]).all())
-        self.starts = starts[np.isfinite(starts).all(axis=1)]
+        starts = np.vstack([scene.field.start_point, scene.scattered(count, random)])
+        starts = scene.on_level(starts)
+        is_valid = np.asarray(np.isfinite(starts).all(axis=1))
+        self.starts, self.has_own_start = starts[is_valid], bool(is_valid[0])
         self._x = np.vstack([self.starts, self._scouts(random)])
         self.endings: list[Ending] = [(Fate.UNSETTLED, None)] * len(self._x)
-        lead = np.array(FIRST_PHASE * scene.season)
-        self._x = (
-            scene.propagator.ends(self._x, scene.parameters, 0 * lead, lead) if lead else self._x
-        )
-        self._attempts, self._estimates, self._is_patient = 0, 0, patient
-        self._follow()
+        self._attempts_left, self._estimates_left = 0, _MOST_EXPONENTS
+        if len(self._x):
+            self._follow(patient)
         del self.endings[len(self.starts) :]
 
     def _scouts(self, random: np.random.Generator) -> Array:
         """Starts beside repelling states, and without infection. They only look for orbits."""
         scene, infected = self.scene, self.scene.propagator.family.is_infected
         repelling = [point.state for point in scene.steady if point.stable is False][:8]
+        sizes = [np.where(~scene.is_signed & (x > 0), x, scene.sizes) for x in repelling]
         beside = [
-            x
-            + 1e-3
-            * random.uniform(size=len(x))
-            * np.where(~scene.is_signed & (x > 0), x, scene.sizes)
-            for x in repelling
+            x + random.uniform(0, 1e-3 * size) for x, size in zip(repelling, sizes, strict=True)
         ]
         healthy = [np.where(infected, 0, x) for x in self.starts[:2] if infected.any()]
         x = scene.on_level(np.reshape(beside + healthy, (-1, len(infected))))
         return x[np.isfinite(x).all(axis=1)]
 
-    def _follow(self) -> None:
+    def _follow(self, patient: bool) -> None:
         scene, x, waiting = self.scene, self._x, np.arange(len(self._x))
-        horizon = _SAMPLES * scene.season or scene.slow_time
-        shares, steps = (
-            np.arange(1, _SAMPLES + 1) / _SAMPLES,
-            _SEASONAL_STEPS if scene.season else _STEPS,
-        )
-        stretches = _STRETCHES * (3 if self._is_patient and scene.season else 1)
-        for stretch in range(1, stretches + 1):
-            most = steps * (5 if self._is_patient and stretch > 2 and not scene.season else 1)
-            run = scene.propagator.run(x[waiting], scene.parameters, horizon, shares, _RTOL, most)
-            self._attempts = 0
+        if scene.season:
+            x[:] = scene.propagator.ends(
+                x, scene.parameters, np.zeros(()), np.array(FIRST_PHASE * scene.season)
+            )
+        budgets = _BUDGETS[bool(scene.season), patient]
+        horizon, stretches = _SAMPLES * scene.season or scene.slow_time, len(budgets)
+        for stretch, steps in enumerate(budgets, 1):
+            run = scene.propagator.run(x[waiting], scene.parameters, horizon, _SHARES, _RTOL, steps)
+            self._attempts_left = _PATIENT_ATTEMPTS if patient else _ATTEMPTS
             for row, index in enumerate(waiting):
                 path = run.series[:, row].T
                 path = path[np.isfinite(path).all(axis=1)]
@@ -96,11 +97,9 @@ class Survey:
             waiting, cut_at = waiting[is_open], run.failed_at[is_open]
             if not len(waiting) or (stretch > 1 and waiting[0] >= len(self.starts)):
                 return
-            if not scene.season:
+            if not scene.season and stretch < stretches:
                 # The next stretch is longer, unless the steps ran out in this one.
-                horizon *= float(cut_at[cut_at > 0].min(initial=4)) * (
-                    5 if self._is_patient and stretch == 2 else 1
-                )
+                horizon *= float(cut_at[cut_at > 0].min(initial=4)) * budgets[stretch] / steps
 
     def _ending(self, path: Array, outcome: Outcome, is_last: bool) -> Ending:
         scene, (low, high) = self.scene, self.scene.field.box
@@ -113,52 +112,16 @@ class Survey:
             return Fate.OUTSIDE, None
         if len(path) < 4:
             return Fate.UNSETTLED, None
-        if not scene.season and (index := self._equilibrium(path)) is not None:
+        if not scene.season and (index := reached(scene, path)) is not None:
             return Fate.EQUILIBRIUM, index
         index = self.found.attracting(path[-1])
-        if index is None and self._attempts < (
-            _PATIENT_ATTEMPTS if self._is_patient else _ATTEMPTS
-        ):
+        if index is None and self._attempts_left:
             index = self._new_orbit(path, is_last)
         if index is not None:
             return Fate.ORBIT, index
         is_open = is_last and not scene.season and not self.has_unsolved_cycle
-        index = self._approached(path) if is_open else None
+        index = approached(scene, path) if is_open else None
         return Fate.UNSETTLED if index is None else Fate.EQUILIBRIUM, index
-
-    def _approached(self, path: Array) -> int | None:
-        """An equilibrium that a run is near to, and is slowly closing in on."""
-        for index, point in enumerate(self.scene.steady):
-            sizes = np.where(
-                self.scene.is_signed | (point.state == 0), self.scene.sizes, point.state
-            )
-            first, second, third = (
-                abs((x - point.state) / sizes).max() for x in np.array_split(path, 3)
-            )
-            # A run that is closing in on a cycle about the point would be slowing down sooner.
-            is_closing = (
-                third < min(0.97 * second, 30 * NEAR) and (third / second) ** 3 < second / first < 1
-            )
-            if point.stable is not False and is_closing:
-                return index
-        return None
-
-    def _equilibrium(self, path: Array) -> int | None:
-        scene, late = self.scene, path[-max(2, len(path) // 4) :]
-        infected = scene.propagator.family.is_infected
-        for index, point in enumerate(scene.steady):
-            sizes = np.where(point.state == 0, 1e-4 * scene.sizes, abs(point.state))
-            is_near = abs(late - point.state) < NEAR * np.where(
-                scene.is_signed, 0.1 * scene.sizes, sizes
-            )
-            if not point.in_continuum:
-                if point.stable is not False and is_near.all():
-                    return index
-            elif (np.ptp(late, axis=0) < 1e-6 * scene.sizes).all():
-                is_over = is_near[:, infected].all() and (late[-1] <= late[0])[infected].all()
-                if is_over or point.state[infected].any():
-                    return index
-        return None
 
     def _new_orbit(self, path: Array, is_last: bool) -> int | None:
         """The stable orbit that a run has reached, by Newton's method."""
@@ -177,7 +140,7 @@ class Survey:
             if (index := found.attracting(path[-1])) is not None:
                 return index
         self.has_unsolved_cycle |= is_last and is_repeating and len(found.loops) == kept
-        self._attempts += bool(guesses) or not self.scene.season
+        self._attempts_left -= bool(guesses) or not self.scene.season
         # Chaos holds unstable orbits without number, and those that a run meets are arbitrary.
         found.drop_unstable(kept)
         return None
@@ -194,9 +157,9 @@ class Survey:
             low, high = known.path.min(axis=0), known.path.max(axis=0)
             if (abs(x - (low + high) / 2) <= 0.8 * (high - low) + GONE * scene.sizes).all():
                 return index
-        if (count := self._estimates) == _MOST_EXPONENTS:
+        if not self._estimates_left:
             return None
-        self._estimates = count + 1
+        self._estimates_left -= 1
         if not (turn := scene.season):
             path, times = followed(scene, x)
             turn = times[-1] / turns(path) if turns(path) > 3 else 0

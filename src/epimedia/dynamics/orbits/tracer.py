@@ -28,6 +28,7 @@ _MOST_STEPS = 600
 _MOST_WORK = 200_000  # unknowns, summed over the steps of all branches
 _SMALLEST = 0.01  # asymmetry, below which an orbit has all but merged with a simpler solution
 _MOST_UNRELIABLE = 6  # steps in a row
+_BIRTHS = (End.HOPF, End.PERIOD_DOUBLING, End.BRANCH_POINT)
 
 
 @dataclass(eq=False)
@@ -90,11 +91,7 @@ class OrbitTracer:
                 return True
             # No step covers the gap between a special point and the first orbit from it.
             for k, inner in ((0, 1), (-1, -2)):
-                if origin is None and track.ends[k] in (
-                    End.HOPF,
-                    End.PERIOD_DOUBLING,
-                    End.BRANCH_POINT,
-                ):
+                if origin is None and track.ends[k] in _BIRTHS:
                     low, high = sorted((track.values[k], track.values[inner]))
                     if low <= start.u[-1] <= high and is_akin(track.orbits[inner], orbit):
                         return True
@@ -194,10 +191,8 @@ class OrbitTracer:
 
     def _joined(self, track: Track, type_: str, value: float, within: float) -> bool:
         """Carry a branch on to the known point that it is about to reach, if there is one."""
-        period, within = (
-            track.orbits[-1].period,
-            within + 1e-7 * self.line.scale(np.array(value))[0],
-        )
+        period = track.orbits[-1].period
+        within += 1e-7 * self.line.scale(np.array(value))[0]
         near = [
             origin
             for origin in self.origins

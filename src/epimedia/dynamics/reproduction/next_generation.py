@@ -86,12 +86,10 @@ def _periodic(
     family, nothing, doubt = family_of(model, infections), np.zeros(0), []
     if family.period is None and forcing_of(model) is Forcing.SEASONAL:
         return _steady(model, infections, result)
-    if family.has_triggers:
-        timed = tuple(e for e in family.events if e.condition.free_symbols == {TIME})
-        family, doubt = (
-            replace(family, events=timed),
-            ["Events that states set off are left out of R0."],
-        )
+    timed = tuple(event for event in family.events if event.condition.free_symbols == {TIME})
+    if len(timed) < len(system_of(model).events):
+        doubt = ["R0 leaves out the events that do not simply come with the seasons."]
+    family = replace(family, events=timed)
     if len(family.names) > MOST_STATES:
         raise NoR0(f"the periodic R0 is not sought in a model of over {MOST_STATES} states")
     average = family.at(nothing)
