@@ -135,6 +135,7 @@ def test_one_branch_joins_the_two_hopf_points_of_bykov():
     (branch,) = cycles(found)
     assert [end.reason for end in branch.ends] == ["hopf", "hopf"]
     assert len(special(found, "cycle-fold")) == 2
+    assert all(min(abs(z - 1) for z in each) < 1e-6 for each in branch.multipliers[1:-1])
 
 
 def test_a_branch_ends_at_lorenz_s_homoclinic_orbit():

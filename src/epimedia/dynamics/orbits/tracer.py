@@ -91,7 +91,7 @@ class OrbitTracer:
                 return True
             # No step covers the gap between a special point and the first orbit from it.
             for k, inner in ((0, 1), (-1, -2)):
-                if origin is None and track.ends[k] in _BIRTHS:
+                if origin is None and track.ends[k] in _BIRTHS and len(track.values) > 1:
                     low, high = sorted((track.values[k], track.values[inner]))
                     if low <= start.u[-1] <= high and is_akin(track.orbits[inner], orbit):
                         return True
@@ -118,7 +118,8 @@ class OrbitTracer:
             origin.is_followed = True
             track.add(origin.value, origin.as_end())
             track.ends.append(End[origin.type.upper().replace("-", "_")])
-        track.add(start.u[-1], orbit)
+        if start.local.loop.is_reliable or not origin:
+            track.add(start.u[-1], orbit)
         if not origin:
             track.ends.append(self._walk(track, start.reversed()))
             track.values.reverse()
