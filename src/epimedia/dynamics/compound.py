@@ -17,8 +17,7 @@ from epimedia.dynamics.lozinskii import NORMS, Path, least_measures
 from epimedia.dynamics.structure import Total
 from epimedia.engine.block import Outcome
 from epimedia.engine.solve import Array, Solution, solve
-from epimedia.model.algebra import nodes
-from epimedia.model.functions import TIME, If, Mod, Stepwise
+from epimedia.model.functions import TIME
 from epimedia.model.system import System
 
 MOST_STATES = 8
@@ -117,7 +116,7 @@ def _why_not(field: VectorField, dimension: int) -> str | None:
     if dimension > MOST_STATES:
         return f"{dimension} states move independently, and the test takes up to {MOST_STATES}"
     # A jump stretches areas by an amount that the Jacobian does not show. A corner does not.
-    if any(isinstance(node, Stepwise | If | Mod) for node in nodes(field.rates)):
+    if field.may_jump:
         return "the rates have a switch at which they may jump"
     return None
 

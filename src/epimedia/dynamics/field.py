@@ -14,7 +14,7 @@ from epimedia.engine.solve import Array
 from epimedia.model.algebra import nodes
 from epimedia.model.calculus import partial_derivatives
 from epimedia.model.evaluate import Evaluator
-from epimedia.model.functions import If, Shorthand, Smooth, Stepwise
+from epimedia.model.functions import If, Mod, Shorthand, Smooth, Stepwise
 from epimedia.model.model import Model, setting_of, system_of
 
 Bounds = tuple[Expr, Expr]
@@ -58,6 +58,11 @@ class VectorField:
     @cached_property
     def has_switches(self) -> bool:
         return any(isinstance(node, Stepwise | Shorthand | If) for node in nodes(self.rates))
+
+    @cached_property
+    def may_jump(self) -> bool:
+        """The corners of min, max and abs are switches, but no jumps."""
+        return any(isinstance(node, Stepwise | If | Mod) for node in nodes(self.rates))
 
     @cached_property
     def steps(self) -> list[Expr]:

@@ -20,7 +20,7 @@ NAMES = {
     "bautin": "Bautin",
     "zero-hopf": "zero-Hopf",
 }
-_STABILITY = {True: "stable", False: "unstable", None: "undecided"}
+STABILITY = {True: "stable", False: "unstable", None: "undecided"}
 _MOST = 40
 
 
@@ -123,7 +123,7 @@ def _stretches(branch: Branch) -> list[str]:
             first -= 1
         while last + 1 in joints:
             last += 1
-        texts.append(f"{_STABILITY[verdict]} {_way(values[first : last + 1].tolist())}")
+        texts.append(f"{STABILITY[verdict]} {_way(values[first : last + 1].tolist())}")
     return texts
 
 

@@ -88,7 +88,7 @@ def map_of(
 
 
 def verdict(survey: Survey) -> Verdict:
-    family, fates = survey.scene.propagator.family, {fate for fate, _ in survey.endings}
+    family, fates = survey.scene.propagator.family, [fate for fate, _ in survey.endings]
     reached = {k for fate, k in survey.endings if fate is Fate.EQUILIBRIUM}
     steady = () if survey.scene.season else survey.scene.steady
     found = [
@@ -114,9 +114,7 @@ def verdict(survey: Survey) -> Verdict:
     )
     if is_restless:
         return "oscillates", ()
-    is_unbounded = 2 * [fate for fate, _ in survey.endings].count(Fate.UNBOUNDED) > len(
-        survey.endings
-    )
+    is_unbounded = 2 * fates.count(Fate.UNBOUNDED) > len(fates)
     return "grows without bound" if is_unbounded else "unknown", ()
 
 

@@ -14,7 +14,7 @@ from epimedia.dynamics.branches.seeds import seeds_along, spread_over
 from epimedia.dynamics.branches.sheet import Rest
 from epimedia.dynamics.branches.tracer import MOST_BRANCHES, Tracer
 from epimedia.dynamics.continuation.curve import Station, any_heading, corrected
-from epimedia.dynamics.continuation.edges import parameter_scale
+from epimedia.dynamics.continuation.edges import is_near_zero, outside, parameter_scale
 from epimedia.dynamics.continuation.ends import End
 from epimedia.dynamics.continuation.line import Line
 from epimedia.dynamics.continuation.step import Step
@@ -109,8 +109,7 @@ class Plane:
             start = None if heading is None else corrected(locus, u, heading, rough=True)
             if start is None or min(locus.margins(start.local).values()) < 0:
                 continue
-            is_inside = (np.clip(start.u[-2:], *self.box) == start.u[-2:]).all()
-            if is_inside and not self._is_known(locus, start):
+            if outside(start) is None and not self._is_known(locus, start):
                 working_on(f"following curve {len(self._trails) + 1}")
                 self._trace(locus, locus.recentred(start))
 
@@ -128,8 +127,7 @@ class Plane:
 
     def _is_at_zero(self, station: Station[Critical], within: float = 1e-8) -> bool:
         """Where a range ends at 0, eigenvalues vanish with the parameter and mean nothing."""
-        is_near = abs(station.u[-2:]) < within * np.ptp(self.box, axis=0)
-        return bool((is_near & (self.box == 0).any(axis=0)).any())
+        return is_near_zero(station.u[-2:], self.box, within)
 
     def _special(self, locus: Locus, step: Step[Critical]) -> list[Station[Critical]]:
         stations = []

@@ -10,7 +10,6 @@ from epimedia.dynamics.branches.normal_forms import null_vectors
 from epimedia.dynamics.branches.sheet import Rest
 from epimedia.dynamics.continuation.curve import Station, any_heading, corrected
 from epimedia.dynamics.continuation.line import Line
-from epimedia.engine.solve import Array
 
 _SMALL = (1e-6, 1e-4, 1e-2)  # of the invaders' typical size
 
@@ -54,17 +53,15 @@ def _growth_beside(line: Line, rest: Rest, value: float) -> float:
     return growth[k] if abs(growth[k]) > 10 * abs(at_point[k]) + 1e-11 * abs(growth).max() else 0.0
 
 
-def crossing_branch(point: Station[Rest], typical: Array) -> Iterator[Seed]:
+def crossing_branch(atlas: Atlas, point: Station[Rest]) -> Iterator[Seed]:
     """From a branch point within a face, along the null vector normal to the known branch."""
     scale = point.scale
-    matrix = np.vstack([point.local.jacobian * scale, point.tangent / scale])
+    matrix = np.vstack([point.local.jacobian * scale, point.direction])
     matrix[-1] *= abs(matrix[:-1]).max() or 1
     heading = scale * null_vectors(matrix)[0]
     for distance in (0.03, -0.03):
         if start := corrected(point.curve, point.u + distance * heading, heading, rough=True):
-            rest = start.local
-            state = np.where(abs(rest.state) < 1e-12 * typical, 0, rest.state)
-            yield Seed(state, rest.parameters, bool(rest.sheet.piece.weights))
+            yield atlas.snapped(start.local, 1e-12)
 
 
 def beyond_switch(atlas: Atlas, line: Line, rest: Rest) -> Iterator[Station[Rest]]:

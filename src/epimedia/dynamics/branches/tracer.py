@@ -96,7 +96,7 @@ class Tracer:
             self._start_beside(seed)
             return False
         elif found.type == "branch-point":
-            for seed in crossing_branch(station, self.atlas.typical):
+            for seed in crossing_branch(self.atlas, station):
                 self._waiting += self._stations(seed)
         self._add(found)
         return True

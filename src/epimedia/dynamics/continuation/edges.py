@@ -54,3 +54,9 @@ def kept_inside(step: Step[Local]) -> Station[Local] | None:
     first, last = step.start.u[k], step.end.u[k]
     edge = step.start.curve.box[int(last > first), k]
     return landed(step.start, step.point((edge - first) / (last - first)), k, last > first)
+
+
+def is_near_zero(values: Array, box: Array, within: float) -> bool:
+    """Whether a parameter whose range ends at 0 is this near it, against the range's width."""
+    is_near = abs(values) < within * np.ptp(box, axis=0)
+    return bool((is_near & (box == 0).any(axis=0)).any())

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epimedia.dynamics.continuation.edges import parameter_scale
+from epimedia.dynamics.continuation.edges import is_near_zero, parameter_scale
 from epimedia.engine.solve import Array
 
 _STEPS = 50  # at least, to cross the range
@@ -33,8 +33,7 @@ class Line:
         return parameter_scale(value, self.box, _STEPS)
 
     def is_near_zero(self, parameters: Array, within: float) -> bool:
-        """Against the width of the range, if that ends at 0."""
-        return 0 in self.box and bool(abs(parameters[self.axis]) < within * np.ptp(self.box))
+        return is_near_zero(parameters[self.axis], self.box, within)
 
     def holds(self, value: float) -> bool:
         return bool(self.box[0, 0] <= value <= self.box[1, 0])

@@ -16,6 +16,7 @@ from epimedia.dynamics.orbits.shooting import Closure
 from epimedia.engine.solve import Array
 
 _SIZES = (1e-2, 3e-3, 1e-3, 2e-4)  # of the first step off the old solution, against its states
+_INVADERS = 1e-4  # of their typical size
 
 
 def from_hopf(
@@ -58,7 +59,7 @@ def from_crossing(loop: Loop) -> Iterator[Station[Closure]]:
 
 def invasion(loop: Loop, around: Step[Closure]) -> tuple[list[Station[Closure]], str | None]:
     """The branch on which absent states appear, where their multiplier is 1, and its direction."""
-    start = _invaded(loop, 1e-4)
+    start = _invaded(loop)
     if start is None:
         return [], None
     before, after = (abs(x.local.loop.spectra[1][0]) for x in (around.start, around.end))
@@ -66,7 +67,7 @@ def invasion(loop: Loop, around: Step[Closure]) -> tuple[list[Station[Closure]],
     return [start], "forward" if (start.u[-1] > loop.u[-1]) == rises else "backward"
 
 
-def _invaded(loop: Loop, size: float) -> Station[Closure] | None:
+def _invaded(loop: Loop) -> Station[Closure] | None:
     mesh, chart = loop.mesh, loop.mesh.chart
     shape = [abs(eigenfunction(loop.blocks_across, 1)[0])]
     shape[0] = np.where(shape[0] > 1e-9 * shape[0].max(), shape[0], 0)
@@ -76,8 +77,8 @@ def _invaded(loop: Loop, size: float) -> Station[Closure] | None:
             np.where(abs(block) > 1e20 * BACKGROUND * abs(block).max(), block, 0) @ shape[-1]
         )
     x, trace = loop.states.copy(), np.array([shape[-1], *shape[1:-1]])
-    x[:, chart.zero] = size * chart.propagator.typical[chart.zero] * trace / trace.max()
-    guess = loop_through(chart.propagator, mesh.line, loop.u[-1], x, loop.times.copy())
+    x[:, chart.zero] = _INVADERS * chart.propagator.typical[chart.zero] * trace / trace.max()
+    guess = loop_through(chart.propagator, mesh.line, loop.u[-1], x, loop.times)
     heading = np.zeros(len(guess.u))
     guess.mesh.nodes(heading)[:] = np.isin(guess.mesh.chart.own, chart.zero) * guess.mesh.units
     return corrected(Adaptive(guess), guess.u, heading, rough=True) if heading.any() else None
@@ -99,7 +100,7 @@ def _displaced(loop: Loop, nodes: Array, wave: Array, times: Array) -> Station[C
 
     def guess(size: float) -> tuple[Loop, Array]:
         x = mesh.chart.states(nodes + size * wave, loop.parameters)
-        new = loop_through(mesh.chart.propagator, mesh.line, value, x, times.copy(), mesh.sizes)
+        new = loop_through(mesh.chart.propagator, mesh.line, value, x, times, mesh.sizes)
         return new, wave / mesh.chart.slopes(x) * new.mesh.chart.slopes(x)
 
     return _stepped_off(guess, mesh.line, value)

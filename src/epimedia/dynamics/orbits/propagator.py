@@ -14,9 +14,9 @@ from epimedia.dynamics.faces import Face, face_of, lasting_zeros, on_face
 from epimedia.dynamics.family import Family, rewritten
 from epimedia.engine.compiler.function import Compiled
 from epimedia.engine.solve import Array, Solution, solve
-from epimedia.model.algebra import nodes, substitute
+from epimedia.model.algebra import substitute
 from epimedia.model.calculus import gradient, partial_derivatives
-from epimedia.model.functions import TIME, If, Mod, Stepwise
+from epimedia.model.functions import TIME
 from epimedia.model.system import Flow, System
 
 _RTOL, _FINE_RTOL = 1e-11, 2e-13
@@ -106,11 +106,9 @@ class Propagator:
         series = self.solved(rows, shares).series
         return np.moveaxis(series, 0, -1).reshape(*shape, len(shares), x.shape[-1])
 
-    @cached_property
+    @property
     def is_smooth(self) -> bool:
-        """Whether nothing jumps. The corners of min, max and abs do no harm."""
-        parts = nodes(self.family.field.rates)
-        return not self.family.events and not any(isinstance(x, If | Stepwise | Mod) for x in parts)
+        return not self.family.events and not self.family.field.may_jump
 
     def responses(
         self, given: Sequence[Array], changes: Sequence[Array], exacting: bool

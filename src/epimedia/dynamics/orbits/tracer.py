@@ -62,7 +62,7 @@ class OrbitTracer:
     def add_orbit(self, loop: Loop) -> None:
         """One that was found at fixed parameters."""
         value = loop.parameters[self.line.axis]
-        on_line = loop_through(self.propagator, self.line, value, loop.states, loop.times.copy())
+        on_line = loop_through(self.propagator, self.line, value, loop.states, loop.times)
         if start := station_at(Adaptive(on_line), on_line.u, np.eye(len(on_line.u))[-1]):
             self._waiting.append((start, None))
 

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from epimedia.dynamics.diagram import Branch, SpecialPoint
 from epimedia.engine.solve import Array
 from epimedia.errors import InputError, printable, suggest
-from epimedia.report.diagram_summary import NAMES
+from epimedia.report.diagram_summary import NAMES, STABILITY
 from epimedia.report.figures import style
 from epimedia.report.text import number
 from epimedia.studies.axis import Axis, axis_for
@@ -140,10 +140,9 @@ def _draw_branches(axes: Axes, branches: Sequence[Branch], name: str, state: str
                 )
         keys.setdefault(label, {"color": colour})
     verdicts = {verdict for branch in branches for verdict, _ in _stretches(branch)}
-    words = {True: "stable", False: "unstable", None: "undecided"}
     keys |= {
         word: {"color": "black", "linestyle": _LINES[v], "linewidth": 1}
-        for v, word in words.items()
+        for v, word in STABILITY.items()
         if v in verdicts
     }
     return [Line2D([], [], label=label, **options) for label, options in keys.items()]
