@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import sir
+from helpers import equations, signed, sir
 
 import epimedia as em
 from epimedia.report.figures.style import BLUE
@@ -48,6 +48,17 @@ def test_the_diagram_is_solid_where_stable_and_labels_its_points():
         309458.72, rel=1e-5
     )
     assert periods.get_ylabel() == "period (day)"
+
+
+def test_a_branch_that_runs_off_at_both_ends_is_drawn():
+    model = equations({"x": signed(0)}, {"a": 0.5}, x="a*(1 + x^2) - 1")
+    diagram = em.bifurcate(model, {"a": (-1, 2)})
+    (branch,) = diagram.branches
+    assert [end.reason for end in branch.ends] == ["unbounded"] * 2
+    low, high = diagram.plot().axes[0].get_ylim()
+    # x = ±sqrt(1/a - 1) is near 10 where the last hundredth of the branch begins.
+    assert -12 < low < -5
+    assert 5 < high < 12
 
 
 def test_the_map_names_its_regions():

@@ -178,8 +178,9 @@ def _upright(found: Bifurcations, state: str) -> Axis:
     for branch in found.branches:
         values, lowest = (branch.max or branch.state)[state], (branch.min or branch.state)[state]
         (along,) = branch.parameters.values()
-        for end in (end for end in branch.ends if end.reason == "unbounded"):
-            is_far = abs(along - next(iter(end.parameters.values()))) >= 0.01 * np.ptp(along)
+        escapes = [x for e in branch.ends if e.reason == "unbounded" for x in e.parameters.values()]
+        is_far = (abs(along[:, None] - escapes) >= 0.01 * np.ptp(along)).all(axis=1)
+        if is_far.any():
             values, lowest = values[is_far], lowest[is_far]
         tops.append(values.max())
         bottoms.append(lowest.min())
