@@ -85,6 +85,12 @@ def test_cycles_too_deep_to_follow_are_not_made_up():
     assert any("too deep" in note for note in analysis.notes)
 
 
+def test_a_range_where_every_cycle_is_too_deep_says_so():
+    found = em.bifurcate(em.load("sei-exponential").with_values(m=0), {"mu": (3e-7, 5e-7)})
+    assert not cycles(found)
+    assert any("too deep" in note and "at mu = 3e-07, " in note for note in found.notes)
+
+
 def test_period_doublings_of_adaptive_control():
     found = em.bifurcate(published.adaptive_control(), {"a": (0.57, 1.2)})
     second, first = special(found, "period-doubling")

@@ -173,12 +173,7 @@ def _notes(survey: Survey) -> list[str]:
     notes, family = [], survey.scene.propagator.family
     if family.period is not None and family.has_settled:
         notes.append("Some rates change only once; R0 and the orbits are those of the final rates.")
-    if survey.has_unsolved_cycle:
-        notes.append("A run repeats, but Newton's method could not pin its cycle down.")
-    if survey.found.has_deep_troughs:
-        notes.append(
-            "Runs come back from troughs below 1e-200, too deep for their cycle to be found."
-        )
+    notes += survey.shortfalls
     if any(loop.is_neutral for loop in survey.found.loops):
         notes.append("A cycle neither attracts nor repels, and may be one of a continuum.")
     return notes

@@ -50,14 +50,21 @@ def _orbits(equilibria: Tracer, random: np.random.Generator) -> Diagram:
             tracer.add_hopf(found.rest.parameters[0], found.rest.state, found.hopf)
     tracer.drain()
     # Cycles born outside the range, or at no Hopf point, are found from runs.
-    loops = []
+    loops, missed_at = [], dict[str, list[float]]()
     for value in spread_over(line.box[:, 0], _SEASONAL_SURVEYS if family.period else _SURVEYS):
         working_on(f"looking for orbits at {family.parameters[0]} = {value:.4g}")
         with suppress(Undefined):
             scene = scene_at(propagator, np.array([value]))
-            loops += Survey(scene, _STARTS, random).found.loops
+            survey = Survey(scene, _STARTS, random)
+            loops += survey.found.loops
+            for shortfall in survey.shortfalls:
+                missed_at.setdefault(shortfall, []).append(value)
     for loop in sorted(loops, key=lambda loop: (-len(loop.mesh.chart.zero), loop.period)):
         if not loop.is_neutral:
             tracer.add_orbit(loop)
             tracer.drain()
-    return orbit_branches.diagram_of(tracer)
+    diagram = orbit_branches.diagram_of(tracer)
+    for shortfall, values in missed_at.items():
+        places = ", ".join(f"{value:.4g}" for value in sorted(values))
+        diagram.notes.append(f"{shortfall} This was seen at {family.parameters[0]} = {places}.")
+    return diagram

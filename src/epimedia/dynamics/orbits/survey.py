@@ -26,6 +26,8 @@ _BUDGETS = {
 }
 _ATTEMPTS, _PATIENT_ATTEMPTS = 2, 5  # in a stretch, to find the orbit of a run
 _MOST_EXPONENTS = 2
+_UNSOLVED = "A run repeats, but Newton's method could not pin its cycle down."
+_TOO_DEEP = "Runs come back from troughs below 1e-200, too deep for their cycle to be found."
 
 
 class Fate(Enum):
@@ -60,6 +62,12 @@ class Survey:
         if len(self._x):
             self._follow(patient)
         del self.endings[len(self.starts) :]
+
+    @property
+    def shortfalls(self) -> list[str]:
+        """A sentence for each sign of a cycle that could not be found."""
+        signs = {_UNSOLVED: self.has_unsolved_cycle, _TOO_DEEP: self.found.has_deep_troughs}
+        return [sentence for sentence, is_seen in signs.items() if is_seen]
 
     def _scouts(self, random: np.random.Generator) -> Array:
         """Starts beside repelling states, and without infection. They only look for orbits."""
