@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epimedia.engine import request
-from epimedia.engine.simulation import Failure, run
+from epimedia.engine.simulation import Failure, run, series_names
 from epimedia.engine.solve import Array
 from epimedia.errors import ComputationError, EpimediaWarning, InputError, suggest
 from epimedia.formats.catalogue import ModelLike, load
@@ -119,8 +119,8 @@ def simulate(
     times = request.checked_times(times)
     varied = {} if parameters is None else request.checked_batch(model, parameters)
     count = max(map(len, varied.values()), default=1)
-    totalled = system_of(model).flows if flows else ()
-    request.check_size(count, len(times), len(model.states) + len(totalled))
+    totalled = system_of(model).all_flows if flows else ()
+    request.check_size(count, len(times), len(series_names(model, totalled)))
 
     result = run(model, times, rtol, varied, flows=totalled, workers=workers)
     notes = result.warnings

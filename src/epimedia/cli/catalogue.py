@@ -53,9 +53,9 @@ def show(
     if out:
         options.write([em.show(chosen)], out)
     if json:
-        from epimedia.model.model import document_of
+        from epimedia.formats.toml_model import tables_of
         from epimedia.report.data import to_json
 
-        options.write([to_json(document_of(chosen).model_dump(exclude_unset=True, warnings=False))])
+        options.write([to_json(tables_of(chosen))])
     elif not out:
         options.write([printable(em.show(chosen)) if sys.stdout.isatty() else em.show(chosen)])

@@ -47,7 +47,7 @@ def stability_at(field: VectorField, x: Array, totals: Array, neutral: int = 0) 
         return NOT_SMOOTH
     with np.errstate(all="ignore"):
         turnover = np.where(x != 0, field.sizes_at(x, value) / abs(x), 0).max(initial=0)
-    return _classified(_restricted(jacobian, totals), neutral, turnover)
+    return _of_matrix(restricted(jacobian, totals), neutral, turnover)
 
 
 def _is_on_a_kink(field: VectorField, x: Array) -> bool:
@@ -84,7 +84,7 @@ def stability_on_surfaces(bordered: Array, totals: Array) -> Stability:
         return NOT_SMOOTH
     along = jacobian - jumps @ np.linalg.solve(pull, held @ jacobian)
     constraints = np.vstack([totals, normals, held] if second_order else [totals, normals])
-    found = _classified(_restricted(along, constraints), 0, 0)
+    found = _of_matrix(restricted(along, constraints), 0, 0)
     if (np.diag(pull) > 0).any():
         return Stability(found.eigenvalues, False, "on a repelling surface")
     if second_order and found.stable:
@@ -93,18 +93,22 @@ def stability_on_surfaces(bordered: Array, totals: Array) -> Stability:
     return found
 
 
-def _restricted(matrix: Array, constraints: Array) -> Array:
+def restricted(matrix: Array, constraints: Array) -> Array:
     """`matrix` on the directions that keep `constraints`, with some states as coordinates."""
     if not len(constraints):
         return matrix
     order = scipy.linalg.qr(constraints, mode="r", pivoting=True)[1]
     bound, free = order[: len(constraints)], order[len(constraints) :]
     follow = np.linalg.lstsq(constraints[:, bound], constraints[:, free])[0]
-    return matrix[np.ix_(free, free)] - matrix[np.ix_(free, bound)] @ follow
+    return matrix[..., free[:, None], free] - matrix[..., free[:, None], bound] @ follow
 
 
-def _classified(matrix: Any, neutral: int, turnover: float) -> Stability:
-    values = sorted(map(complex, np.linalg.eigvals(matrix)), key=abs)[neutral:]
+def _of_matrix(matrix: Any, neutral: int, turnover: float) -> Stability:
+    return classified(sorted(map(complex, np.linalg.eigvals(matrix)), key=abs)[neutral:], turnover)
+
+
+def classified(values: list[complex], turnover: float) -> Stability:
+    """`turnover` is a fast rate of the model, against which rounding is judged."""
     noise = NEUTRAL * max([turnover, *map(abs, values)])
     # Rounding splits a repeated real eigenvalue by about the square root of the precision.
     values = [

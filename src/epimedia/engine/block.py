@@ -3,8 +3,9 @@
 A block advances `LANES` runs side by side. Each has its own time and step size, so its result does
 not depend on its neighbours, and a lane that finishes takes the next run of the batch.
 
-The integrated rows are the states, then each switch's guard, then each flow's total. After their
-derivatives, the compiled `rates` writes each guard's value, then each guard's second derivative.
+The integrated rows are the states, then each switch's guard, then each flow's total, then the
+shapes of watched quantities. After their derivatives, the compiled `rates` writes each guard's
+value, then each guard's second derivative, then each watched quantity.
 """
 
 import math
@@ -26,6 +27,9 @@ DEEPEST = 1e-250
 NEWBORN = 1e-30
 PAIRED_SURFACES = 6  # sliding on more than these at once, their effects are taken to add
 MOST_STEPS = 20_000_000
+DENSE_STATES = 600  # past this many, the matrices of the stiff method are too costly
+PEAK, FALL, FINAL = range(3)  # what a watch seeks
+_JUMP_ROWS = 2_000_000
 
 
 class Outcome(IntEnum):
@@ -36,12 +40,26 @@ class Outcome(IntEnum):
     CHATTERED = 4
     TOO_MANY_STEPS = 5
     OVERFLOWED = 6
+    NEGATIVE_RATE = 7
 
 
 class Remark(IntFlag):
     WENT_NEGATIVE = 1
     RESURFACED = 2
     STIFF = 4
+
+
+@dataclass(frozen=True)
+class Reactions:
+    """What can happen by chance. Each moves one from a state to another; -1 is no state or flow."""
+
+    count: int
+    is_steady: int  # whether nothing at all changes between reactions
+    flow: Integers  # whose rate it has a share of, and in whose total it counts
+    arrival: Integers  # a second flow in whose total it counts
+    source: Integers
+    target: Integers
+    share: Floats
 
 
 @dataclass(frozen=True)
@@ -55,16 +73,24 @@ class Model:
     parameters: int
     switches: int
     first_landmark: int
+    surfaces: int  # the most that a run can slide on at once
     flows: int
     events: int
+    watches: int
     settings: int
     integrated: int
     stage_rows: int  # all that `rates` writes
+    has_patches: int
+    implicit_cost: float  # against that in a small model
+    seeks: Integers  # per watch
+    shape_rows: Integers  # per watch, the integrated row that rises and falls with it
+    reactions: Reactions
     is_floor: Integers
     is_timed: Integers  # whether a switch watches time alone
     family: Integers  # switches of one family watch the same states, so they may coincide
     first_change: Integers
     change_target: Integers  # an index into the states followed by the parameters
+    change_value: Integers  # an index into what `triggers` writes
 
 
 @dataclass(frozen=True)
@@ -83,7 +109,11 @@ class Batch:
     times: Floats  # followed by SPAN infinities
     rtol: float
     most_steps: int
+    leap: float  # the share of a state that may change in one leap; 0 for exact simulation
+    seeds: Floats  # (run, 4) words of random bits, for runs by chance
+    totalled: int  # the flows in `series`: all, or none
     series: Floats  # (state or flow, run, time)
+    watched: Floats  # (watch, value or time, run)
     outcome: Integers  # per run: the Outcome, the Remarks times 2^8, the state at fault times 2^16
     failed_at: Floats
     trace_capacity: int
@@ -148,6 +178,7 @@ class Progress:
     stalls: Rows
     per_step: Rows
     next_output: Rows  # its time
+    hazard: Rows  # still to pass before the next reaction
 
 
 @dataclass(frozen=True)
@@ -176,6 +207,13 @@ class Block:
     carried: Rows  # each flow's total since the last output
     armed: Rows  # whether an event's condition was last seen false
     speed: Rows  # of each guard at its last two crossings
+    records: Rows  # for each watch: a value, its time, and what has been seen so far
+    dice: Rows  # the bits of each lane's random number generator
+    draws: Rows  # how often each reaction happens in the leap being taken
+
+
+def most_surfaces(switches: int, stage_rows: int) -> int:
+    return min(switches, max(PAIRED_SURFACES, _JUMP_ROWS // stage_rows))
 
 
 def new_block(model: Model) -> Block:
@@ -190,9 +228,10 @@ def new_block(model: Model) -> Block:
         suspect=np.zeros(switches, np.int64),
         pending=np.zeros(model.events, np.int64),
     )
+    dense = n if model.implicit_cost < math.inf else 0
     implicit = Implicit(
-        jacobian=np.zeros(integrated * n),
-        matrices=np.zeros(2 * n * n, complex),
+        jacobian=np.zeros(integrated * dense),
+        matrices=np.zeros(2 * dense**2, complex),
         vectors=np.zeros(2 * n, complex),
         stages=np.zeros(3 * integrated),
         corrections=np.zeros(3 * n),
@@ -207,6 +246,9 @@ def new_block(model: Model) -> Block:
         "carried": model.flows,
         "armed": model.events,
         "speed": 2 * switches,
+        "records": 3 * model.watches,
+        "dice": 4,
+        "draws": model.reactions.count,
     }
     return Block(
         model,
@@ -223,8 +265,8 @@ def new_block(model: Model) -> Block:
 
 
 def _new_frame(model: Model) -> Frame:
-    switches = model.switches
-    jumps = (switches + math.comb(min(switches, PAIRED_SURFACES), 2)) * model.stage_rows
+    switches, surfaces = model.switches, model.surfaces
+    jumps = (surfaces + math.comb(min(surfaces, PAIRED_SURFACES), 2)) * model.stage_rows
     clock, settings, opposite, surface, jump_rows, weights = aligned_rows(
         1, model.settings, switches, switches, jumps, 2 * switches
     )
@@ -237,9 +279,9 @@ def _new_frame(model: Model) -> Frame:
         surface,
         jump_rows,
         weights,
-        departures=np.zeros(switches * (switches + 1)),
-        matrix=np.zeros(switches**2, complex),
-        vector=np.zeros(switches, complex),
+        departures=np.zeros(surfaces * (surfaces + 1)),
+        matrix=np.zeros(surfaces**2, complex),
+        vector=np.zeros(surfaces, complex),
     )
 
 

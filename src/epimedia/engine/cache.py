@@ -29,25 +29,26 @@ _log = logging.getLogger("epimedia")
 
 
 @cache
-def advance_function() -> Callable[[int, int], int]:
+def advance_function(by_chance: bool) -> Callable[[int, int], int]:
     """`kernel.driver.advance`, compiled. A call releases the interpreter lock."""
     with _LOCK:
-        address = _library().address(ENTRY)
+        address = _library(by_chance).address(ENTRY)
     return ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)(address)
 
 
 @cache
-def _library() -> Library:
+def _library(by_chance: bool) -> Library:
     folder = os.environ.get("EPIMEDIA_CACHE_DIR") or platformdirs.user_cache_dir("epimedia", False)
-    path = Path(folder, f"kernel-{_fingerprint()}.bin")
+    path = Path(folder, f"{'chance' if by_chance else 'kernel'}-{_fingerprint()}.bin")
     with contextlib.suppress(OSError):
         stored = path.read_bytes()
         digest, code = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
         if hashlib.sha256(code).digest() == digest:
             return Library(code)
 
-    _log.warning("Compiling the solver for this machine. This happens once, and takes a while.")
-    code = _build()
+    solver = "stochastic solver" if by_chance else "solver"
+    _log.warning("Compiling the %s for this machine. This happens once, and takes a while.", solver)
+    code = _build("chance.driver" if by_chance else "driver")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as file:
@@ -61,12 +62,12 @@ def _library() -> Library:
     return Library(code)
 
 
-def _build() -> bytes:
+def _build(driver: str) -> bytes:
     """Compile in another process, so that our Numba settings and the user's never meet."""
     environment = {name: value for name, value in os.environ.items() if "NUMBA_" not in name}
     # Numba would optimise each function anew with all that it calls; once at the end is enough.
     environment |= {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-    command = [sys.executable, "-P", "-m", "epimedia.engine.kernel.build"]
+    command = [sys.executable, "-P", "-m", "epimedia.engine.kernel.build", driver]
     built = subprocess.run(command, env=environment, capture_output=True, check=False)
     if built.returncode:
         reason = built.stderr.decode(errors="replace").strip()[-2000:]
@@ -78,6 +79,7 @@ def _fingerprint() -> str:
     """Changes with anything that the machine code depends on."""
     engine = Path(__file__).parent
     digest = hashlib.sha256(repr((host(), llvmlite.__version__)).encode())
-    for source in (engine / "block.py", engine / "records.py", *sorted(engine.glob("kernel/*.py"))):
+    shared = (engine / name for name in ("block.py", "records.py", "compiler/vectors.py"))
+    for source in (*shared, *sorted(engine.glob("kernel/**/*.py"))):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:16]

@@ -11,9 +11,12 @@ from numpy.typing import ArrayLike
 from sympy import Symbol
 
 from epimedia.engine.solve import Array
-from epimedia.errors import InputError, suggest
+from epimedia.errors import InputError, printable, suggest
 from epimedia.model import limits
-from epimedia.model.model import Model
+from epimedia.model.faults import reported
+from epimedia.model.model import Model, document_of, patches_of
+from epimedia.model.patches import EVERY, indexed, split_name
+from epimedia.model.schema import composed
 
 DEFAULT_RTOL = 1e-9
 _RTOLS = (1e-14, 1e-2)
@@ -52,16 +55,29 @@ def checked_times(given: ArrayLike) -> Array:
     return times.copy()
 
 
+def checked_name(model: Model, typed: Any, role: str) -> str:
+    """A parameter or a state, perhaps in one patch, as the model spells it."""
+    document, patches, name = document_of(model), patches_of(model), composed(str(typed))
+    plain, patch = split_name(name) if patches else (name, None)
+    known = [*document.parameters, *document.states]
+    if plain not in known:
+        hint = suggest(plain, known)
+        if plain in document.definitions:
+            hint = "It is a definition. Write it in terms of a parameter, and vary that."
+        raise InputError(printable(f"unknown parameter or state '{name[:100]}' {role}\n{hint}"))
+    if patches is None or patch is None or patch == EVERY:
+        return name
+    with reported(None):
+        return indexed(plain, model.patches[patches.network.number(patch)])
+
+
 def checked_batch(model: Model, given: Mapping[str, ArrayLike]) -> dict[Symbol, Array]:
     """One array of equal length for each parameter or initial value that varies."""
     if not hasattr(given, "items"):
         raise InputError('parameters must map names to values, such as {"beta": [0.2, 0.3]}')
-    known = [*model.parameters, *model.states]
     columns = {}
-    for name, values in given.items():
-        if name not in known:
-            hint = suggest(str(name), known)
-            raise InputError(f"unknown parameter or state '{name}' in parameters\n{hint}")
+    for typed, values in given.items():
+        name = checked_name(model, typed, "in parameters")
         columns[name] = _numbers(f"the values of '{name}'", values)
         if columns[name].ndim > 1 or not columns[name].size:
             raise InputError(f"'{name}' needs one number, or a flat list with one for each run")

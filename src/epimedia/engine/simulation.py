@@ -14,7 +14,8 @@ from epimedia.model.evaluate import Evaluator
 from epimedia.model.faults import reported
 from epimedia.model.functions import TIME
 from epimedia.model.model import Model, document_of, setting_of, source_of, system_of
-from epimedia.model.system import Flow
+from epimedia.model.patches import in_each_patch
+from epimedia.model.system import Flow, Watch
 from epimedia.model.values import ROUNDING
 
 _FAILURES = {
@@ -33,6 +34,7 @@ _FAILURES = {
         "level, put if(...) in its rate instead of resetting it by an event"
     ),
     Outcome.TOO_MANY_STEPS: "the solver gave up at t = {time}, after too many steps",
+    Outcome.NEGATIVE_RATE: "flow '{state}' is negative at t = {time}",
 }
 
 
@@ -64,25 +66,33 @@ def run(
     workers: int | None = None,
     trace: bool = False,
     most_steps: int = MOST_STEPS,
+    watches: tuple[Watch, ...] = (),
 ) -> Simulation:
     """`flows` are those to be totalled, which need not be the model's own."""
-    system = replace(system_of(model), flows=flows)
-    values, refused = _start_values(model, setting_of(model).evaluator(varied))
-    doubts = tuple(_doubts_at_start(model, values))
+    system = replace(system_of(model), flows=flows, watches=watches)
+    values, refused = start_values(model, setting_of(model).evaluator(varied))
+    doubts = tuple(doubts_at_start(model, values))
     with reported(source_of(model)):
         solution = solve(
             system, values, times, rtol, workers=workers, trace=trace, most_steps=most_steps
         )
-    names = (*model.states, *(flow.name for flow in flows))
+    names = series_names(model, flows)
     failures = tuple(
-        refused.get(index) or _failure(solution, index, names)
+        refused.get(index) or failure_of(solution, index, names)
         for index in map(int, solution.failed())
     )
     warnings = (*doubts, *_remarks(model, solution, times))
     return Simulation(solution, names, failures, warnings)
 
 
-def _start_values(model: Model, value: Evaluator) -> tuple[dict[Symbol, Any], dict[int, Failure]]:
+def series_names(model: Model, flows: tuple[Flow, ...]) -> tuple[str, ...]:
+    """A flow with no ends is one for all patches."""
+    places = (model.patches if flow.source or flow.target else () for flow in flows)
+    each = map(in_each_patch, ([flow.name] for flow in flows), places)
+    return (*model.states, *(name for names in each for name in names))
+
+
+def start_values(model: Model, value: Evaluator) -> tuple[dict[Symbol, Any], dict[int, Failure]]:
     """The inputs of each run. One that cannot start gets a NaN state, and its reason."""
     system, setting = system_of(model), setting_of(model)
     values = {symbol: value(symbol) for symbol in setting.starts}
@@ -99,32 +109,33 @@ def _start_values(model: Model, value: Evaluator) -> tuple[dict[Symbol, Any], di
                 checks["starts negative, or outside its range"] = outside
             values[symbol] = np.minimum(np.maximum(start, low), high)
         for problem, bad in checks.items():
-            for index in np.flatnonzero(bad).tolist():
+            for index in np.flatnonzero(bad.any(axis=0) if bad.ndim == 2 else bad).tolist():
                 state = symbol.name if symbol in states else None
                 refused.setdefault(index, Failure(index, 0.0, state, f"'{symbol}' {problem}"))
     if refused:
-        runs = max(np.size(start) for start in values.values())
-        spoiled = np.array(np.broadcast_to(values[system.states[0]], (runs,)))
-        spoiled[list(refused)] = np.nan
+        shape = np.broadcast_shapes(*map(np.shape, values.values()))
+        spoiled = np.array(np.broadcast_to(values[system.states[0]], shape))
+        spoiled[..., list(refused)] = np.nan
         values[system.states[0]] = spoiled
     return values, refused
 
 
-def _failure(solution: Solution, index: int, names: tuple[str, ...]) -> Failure:
+def failure_of(solution: Solution, index: int, names: tuple[str, ...]) -> Failure:
     outcome, state = solution.outcome(index)
     time, template = float(solution.failed_at[index]), _FAILURES[outcome]
     message = template.format(time=f"{time:.6g}", state=names[state])
     return Failure(index, time, names[state] if "{state}" in template else None, message)
 
 
-def _doubts_at_start(model: Model, values: Mapping[Symbol, Any]) -> Iterator[str]:
+def doubts_at_start(model: Model, values: Mapping[Symbol, Any]) -> Iterator[str]:
     system, document = system_of(model), document_of(model)
     moved = {end for flow in system.flows for end in (flow.source, flow.target)}
     moved |= {target for event in system.events for target, _ in event.changes}
+    moved |= {flow.source for flow in system.all_flows}
     for state in system.states:
         if state not in moved and state.name not in document.equations:
             yield f"state '{state}' never changes: no flow, equation or event moves it"
-    value, before = Evaluator({TIME: 0.0, **values}), Evaluator({TIME: -1e-300, **values})
+    value, before = (setting_of(model).evaluator_of({TIME: t, **values}) for t in (0.0, -1e-300))
     starts = np.isfinite(values[system.states[0]])
     all_positive = not any((x < 0).any() if x.ndim else float(x) < 0 for x in values.values())
     for flow in system.flows:
@@ -160,13 +171,15 @@ def _remarks(model: Model, solution: Solution, times: Array) -> Iterator[str]:
         return f" (in run {runs[0]})" if is_batch else ""
 
     suspects = solution.remarked(Remark.WENT_NEGATIVE)
-    for row, state in enumerate(system_of(model).states if suspects.size else ()):
-        if setting.evaluator()(setting.ranges[state][0]) < 0:
+    width = len(model.patches) or 1
+    for k, state in enumerate(system_of(model).states if suspects.size else ()):
+        if np.any(setting.evaluator()(setting.ranges[state][0]) < 0):
             continue
         for index in suspects:
-            if (below := solution.series[row, index] < 0).any():
-                when = f"{times[below.argmax()]:.6g}"
-                yield f"the equations drive '{state}' below 0 by t = {when}{where([index])}"
+            if (below := solution.series[k * width : (k + 1) * width, index].T < 0).any():
+                moment, patch = divmod(int(below.argmax()), width)
+                name, when = in_each_patch([state], model.patches)[patch], f"{times[moment]:.6g}"
+                yield f"the equations drive '{name}' below 0 by t = {when}{where([index])}"
                 break
     if (runs := solution.remarked(Remark.RESURFACED)).size:
         yield (

@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from queue import Empty
 from typing import Any
@@ -15,6 +15,7 @@ from sympy import Symbol
 
 from epimedia.engine.block import LANES, MOST_STEPS, SPAN, Batch, Outcome, Remark, new_block
 from epimedia.engine.cache import advance_function
+from epimedia.engine.compiler.layout import Layout
 from epimedia.engine.compiler.program import Program, compile_system
 from epimedia.engine.records import Packed
 from epimedia.model.system import System
@@ -24,6 +25,7 @@ Array = NDArray[np.float64]
 # The kernel returns after this many steps of one state, some milliseconds, so Ctrl-C is heard.
 _SLICE = 200_000
 _TRACED_STEPS = 200_000
+_KEPT_ROWS = 2000  # the work space of a larger model is given back after each batch
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Solution:
     series: Array  # (state or flow, run, time); NaN from a failure on
     _records: NDArray[np.int64]
     failed_at: Array
+    watched: Array  # (watch, value or time, run)
     step_ends: Array | None  # if they were asked for, and not too many
 
     def failed(self) -> NDArray[np.intp]:
@@ -44,6 +47,15 @@ class Solution:
         return np.flatnonzero(self._records & (remark << 8))
 
 
+@dataclass(frozen=True)
+class Chance:
+    """How a system with counted states is run."""
+
+    seeds: NDArray[np.uint64]  # (run, 4)
+    leap: float
+    flows: bool  # whether their totals are wanted
+
+
 def solve(
     system: System,
     values: Mapping[Symbol, Any],
@@ -53,15 +65,17 @@ def solve(
     workers: int | None = None,
     trace: bool = False,
     most_steps: int = MOST_STEPS,
+    chance: Chance | None = None,
 ) -> Solution:
     """Run from time 0. Each parameter and initial state is a number, or has one value per run.
 
+    With patches, one that differs among them is (patch, 1) or (patch, run).
     Every flow of `system` is totalled. `times` must be finite, not negative and in order.
     """
-    program = compile_system(system)
-    inputs = [np.asarray(values[x], dtype=float) for x in (*system.states, *system.parameters)]
-    varied = {index: np.ascontiguousarray(x) for index, x in enumerate(inputs) if x.ndim}
-    (runs,) = {len(column) for column in varied.values()} or {1}
+    program = compile_system(_with_local_parameters(system, values))
+    inputs, varied = _inputs(system, program.layout, values)
+    (runs,) = {len(chance.seeds)} if chance else {len(x) for x in varied.values()} or {1}
+    totalled = program.model.flows if chance is None or chance.flows else 0
     capacity = _TRACED_STEPS if trace and runs == 1 else 0
     threads = min(workers or _processors(), -(-runs // (2 * LANES)))
     # A stretch of runs for each thread, so that they do not wait on the same new memory pages.
@@ -71,7 +85,7 @@ def solve(
         queues=threads,
         next_run=edges[:-1].copy(),
         queue_end=edges[1:],
-        inputs=np.array([0.0 if x.ndim else x for x in inputs]),
+        inputs=inputs,
         varied=len(varied),
         varied_input=np.array(list(varied), np.int64),
         varied_address=np.array([column.ctypes.data for column in varied.values()], np.int64),
@@ -79,7 +93,11 @@ def solve(
         times=np.concatenate([times, np.full(SPAN, np.inf)]),
         rtol=rtol,
         most_steps=most_steps,
-        series=np.empty((program.model.states + program.model.flows, runs, len(times))),
+        leap=chance.leap if chance else 0.0,
+        seeds=chance.seeds if chance else None,
+        totalled=totalled,
+        series=np.empty((program.model.states + totalled, runs, len(times))),
+        watched=np.empty((program.model.watches, 2, runs)),
         outcome=np.zeros(runs, np.int64),
         failed_at=np.zeros(runs),
         trace_capacity=capacity,
@@ -88,12 +106,37 @@ def solve(
     _work(program, batch)
     steps = int(batch.trace[0])
     step_ends = batch.trace[1 : steps + 1] if steps < capacity else None
-    return Solution(batch.series, batch.outcome, batch.failed_at, step_ends)
+    return Solution(batch.series, batch.outcome, batch.failed_at, batch.watched, step_ends)
+
+
+def _with_local_parameters(system: System, values: Mapping[Symbol, Any]) -> System:
+    if system.geography is None:
+        return system
+    changed = {target for event in system.events for target, _ in event.changes}
+    local = frozenset(p for p in system.parameters if np.ndim(values[p]) == 2 or p in changed)
+    return replace(system, geography=replace(system.geography, local=local))
+
+
+def _inputs(
+    system: System, layout: Layout, values: Mapping[Symbol, Any]
+) -> tuple[Array, dict[int, Array]]:
+    """A number for each row, and for some rows one for each run instead."""
+    inputs, varied = list[float](), dict[int, Array]()
+    for symbol in (*system.states, *system.parameters):
+        value, width = np.asarray(values[symbol], dtype=float), layout.width(symbol)
+        if value.ndim == 1 or (value.ndim == 2 and value.shape[1] > 1):
+            rows = np.broadcast_to(np.ascontiguousarray(value), (width, value.shape[-1]))
+            varied.update(enumerate(rows, len(inputs)))
+            inputs += [0.0] * width
+        else:
+            inputs += value[:, 0].tolist() if value.ndim else [float(value)] * width
+    return np.array(inputs), varied
 
 
 def _work(program: Program, batch: Batch) -> None:
-    advance, stop = advance_function(), threading.Event()
-    budget = max(1, _SLICE // (program.model.stage_rows * (1 + program.model.switches)))
+    advance, stop = advance_function(batch.seeds is not None), threading.Event()
+    model = program.model
+    budget = max(1, _SLICE // (model.stage_rows * (1 + model.switches) + model.reactions.count))
     packed = Packed(batch)
 
     def work(queue: int) -> None:
@@ -105,7 +148,8 @@ def _work(program: Program, batch: Batch) -> None:
         while advance(block.address, budget):
             if stop.is_set():
                 return
-        program.idle_blocks.put(block)
+        if program.model.stage_rows <= _KEPT_ROWS:
+            program.idle_blocks.put(block)
 
     if batch.queues == 1:
         work(0)

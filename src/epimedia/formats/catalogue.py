@@ -5,10 +5,10 @@ from importlib import resources
 from pathlib import Path
 
 from epimedia.errors import InputError, printable, suggest
-from epimedia.formats.files import read_text
 from epimedia.formats.toml_model import read_model, write_model
 from epimedia.model import limits
 from epimedia.model.model import Model
+from epimedia.tables.text import read_text
 
 ModelLike = Model | str | os.PathLike[str]
 
@@ -35,7 +35,7 @@ def load(model: ModelLike) -> Model:
         raise InputError(printable(f"no built-in model or file is called '{model}'\n{hint}"))
     if path.suffix.lower() in (".xml", ".sbml", ".ode"):
         raise InputError(f"{path}: this version reads TOML models only, not {path.suffix} files")
-    return read_model(read_text(path, limits.FILE_BYTES), str(path), path.stem)
+    return read_model(read_text(path, limits.FILE_BYTES), str(path), path.stem, path.parent)
 
 
 def models() -> dict[str, Model]:

@@ -2,18 +2,30 @@
 
 import re
 import tomllib
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from epimedia.errors import InputError
 from epimedia.formats.toml_text import scan
+from epimedia.model import limits
 from epimedia.model.faults import Source
-from epimedia.model.model import Model, document_of, from_source, replaced_in, source_of
+from epimedia.model.model import (
+    Model,
+    document_of,
+    from_source,
+    names_of,
+    patches_of,
+    replaced_in,
+    source_of,
+)
+from epimedia.model.patch_tables import table_text, travel_text
 from epimedia.model.schema import FORMAT, composed
 
 _VALUE_KEYS = {"states": "initial", "parameters": "value"}
 
 
-def read_model(text: str, file_name: str, default_name: str) -> Model:
+def read_model(text: str, file_name: str, default_name: str, folder: Path = Path()) -> Model:
     source, strict = scan(file_name, composed(text))
     try:
         tables = tomllib.loads(strict)
@@ -23,7 +35,19 @@ def read_model(text: str, file_name: str, default_name: str) -> Model:
         digits = re.search(r"\d[\d_]{300}", text)
         cause, hint = "a number is out of range", "Numbers must stay below 1e308."
         raise source.error_at(digits.start() if digits else 0, cause, hint) from None
-    return from_source({"name": default_name} | tables, source)
+    return from_source({"name": default_name} | tables, replace(source, folder=folder))
+
+
+def tables_of(model: Model) -> dict[str, Any]:
+    """The tables of patches are written in, so that the model can be stored anywhere."""
+    tables = document_of(model).model_dump(exclude_unset=True, exclude_none=True, warnings=False)
+    if patches := patches_of(model):
+        tables["patches"]["table"] = table_text(patches)
+        if len(patches.network.rates):
+            text, file = travel_text(patches.network), patches.network.file
+            too_long = file and len(text) > limits.FILE_BYTES // 2
+            tables["patches"]["travel"] = str(file) if too_long else text
+    return tables
 
 
 def write_model(model: Model) -> str:
@@ -31,19 +55,29 @@ def write_model(model: Model) -> str:
     import tomlkit
 
     source = source_of(model)
-    if source is not None and not replaced_in(model):
+    if source is not None and not replaced_in(model) and not model.patches:
         return source.text
-    tables = document_of(model).model_dump(exclude_unset=True, exclude_none=True, warnings=False)
+    tables = tables_of(model)
+    patch_tables = {
+        key: tomlkit.string(f"\n{text}", multiline=True) if "\n" in text else text
+        for key, text in tables.get("patches", {}).items()
+        if key != "moves"
+    }
     if source is None:
         for table, key in _VALUE_KEYS.items():
             for name, entry in tables.get(table, {}).items():
                 tables[table][name] = entry[key] if len(entry) == 1 else tomlkit.inline_table()
                 if len(entry) > 1:
                     tables[table][name].update(entry)
+        tables.get("patches", {}).update(patch_tables)
         return tomlkit.dumps({"format": FORMAT} | tables)
 
     page: Any = tomlkit.parse(scan(source.name, source.text)[1])
-    for name in replaced_in(model):
+    if patch_tables:
+        for key in page["patches"].keys() - {"moves"}:
+            del page["patches"][key]
+        page["patches"].update(patch_tables)
+    for name in (name for name in replaced_in(model) if name in names_of(model).tables):
         table = next(t for t in (*_VALUE_KEYS, "definitions") if name in tables.get(t, ()))
         given = tables[table][name]
         if isinstance(page[table][name], dict):

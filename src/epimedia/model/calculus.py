@@ -3,19 +3,22 @@
 SymPy's `diff` spends most of its time on questions of sign and order that do not arise here.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import sympy
 from sympy import Expr, S, Symbol
 
-from epimedia.model.functions import If, Log, Shorthand, Smooth, is_power
+from epimedia.model.functions import Across, If, Log, Shorthand, Smooth, is_power
 
 
 @lru_cache(maxsize=50_000)
 def gradient(node: Expr) -> dict[Symbol, Expr]:
-    """The derivative by each symbol, where it is not 0. Callers must not change the result."""
-    if node.is_Symbol:
+    """The derivative by each symbol, where it is not 0. Callers must not change the result.
+
+    What reaches across patches counts as a symbol.
+    """
+    if node.is_Symbol or isinstance(node, Across):
         return {node: S.One}
     if isinstance(node, Shorthand):
         return gradient(type(node).meaning(*node.args))
@@ -43,6 +46,16 @@ def _by_argument(node: Expr, k: int) -> Expr:
 
 def derivative(expression: Expr, symbol: Symbol) -> Expr:
     return gradient(expression).get(symbol, S.Zero)
+
+
+def along(expression: Expr, rates: Mapping[Symbol, Expr]) -> Expr:
+    """The expression's rate of change, where the symbols change at these `rates`."""
+    return sympy.Add(
+        *(
+            slope * (x.func(along(x.args[0], rates), *x.args[1:]) if x.args else rates.get(x, 0))
+            for x, slope in gradient(expression).items()
+        )
+    )
 
 
 def partial_derivatives(

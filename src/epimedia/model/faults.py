@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from epimedia.errors import InputError, printable
 
@@ -57,6 +58,7 @@ class Source:
     name: str
     text: str
     offsets: Mapping[Key, int] = field(default_factory=dict)
+    folder: Path = Path()  # that its paths start from
 
     def error_at(self, offset: int, cause: str, hint: str = "", width: int = 0) -> InputError:
         start = self.text.rfind("\n", 0, offset) + 1

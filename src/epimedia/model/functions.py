@@ -13,6 +13,7 @@ import sympy
 from sympy import Expr, Integer, S
 
 TIME = sympy.Symbol("t")
+PATCH_COUNT = sympy.Symbol("#patches")  # stands in a total until the model is known
 
 
 class Call(sympy.Function):
@@ -167,6 +168,43 @@ class Abs(Shorthand):
 class Mod(Shorthand):
     spelling, compute = "mod", np.mod
     meaning = staticmethod(lambda a, b: a - b * Floor(a / b))
+
+
+class Across(Call):
+    """A linear function of a quantity's values in all patches.
+
+    `alone` is its value where every patch is the same, and nobody travels.
+    """
+
+    alone: ClassVar[Callable[..., Any]]
+
+    @classmethod
+    def compute(cls, *arguments: Any) -> Any:
+        return cls.alone(*arguments)
+
+    @classmethod
+    def eval(cls, *arguments: Expr) -> Expr | None:
+        return S.Zero if arguments[0] is S.Zero else None
+
+
+class Total(Across):
+    """The second argument is the number of patches."""
+
+    spelling, arity, alone = "total", 2, staticmethod(lambda x, patches: x * patches)
+
+
+class At(Across):
+    """The value in the patch whose number is the second argument."""
+
+    spelling, arity, alone = "at", 2, staticmethod(lambda x, patch: x)
+
+
+class Arrivals(Across):
+    spelling, alone = "arrivals", staticmethod(lambda x: 0 * x)
+
+
+class Departures(Across):
+    spelling, alone = "departures", staticmethod(lambda x: 0 * x)
 
 
 CALLS: dict[str, type[Call]] = {

@@ -25,6 +25,7 @@ RESERVED = {
 }
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 NAME = rf"[^\W\d{_RAISED}](?:[^\W{_RAISED}]|[\u0300-\u036f])*"
+FULL_NAME = rf"{NAME}(?:\[[^\[\]\x00-\x1f]+\])?"  # such as I[São Paulo]
 
 # One character for one, so that columns in messages stay right.
 PASTED = str.maketrans(
@@ -59,7 +60,7 @@ SIGN: "+" | "-"
 TIMES: "*" | "/"
 RAISED: /⁻?[{_RAISED}]+/
 NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
-NAME: /{NAME}/
+NAME: /{FULL_NAME}/
 %ignore /\s+/
 """
 
@@ -70,6 +71,7 @@ def _reciprocal(x: Expr) -> Expr:
 
 _DERIVED: dict[str, Callable[[Expr], Expr]] = {
     "sqrt": lambda x: build(sympy.Pow, x, S.Half),
+    "total": lambda x: fn.Total(x, fn.PATCH_COUNT),
     "ln": lambda x: build(fn.Log, x),
     "log10": lambda x: build(fn.Log, x) / fn.Log(sympy.Integer(10)),
     "ceil": lambda x: -build(fn.Floor, -x),
@@ -114,7 +116,7 @@ def parse(given: str | float, start: int = 0) -> Formula:
     try:
         syntax = _parser().parse(text)
         _check_nesting(syntax, text)
-        builder = _Builder()
+        builder = _Builder(given)
         return Formula(given, builder.transform(syntax), tuple(builder.mentions))
     except lark.UnexpectedInput as error:
         fault = _syntax_fault(error, text)
@@ -184,6 +186,8 @@ def _syntax_fault(error: lark.UnexpectedInput, text: str) -> Fault:
 def _function_advice(name: str, arguments: Sequence[Expr]) -> str:
     if name.lower() in ("pow", "power"):
         return "Write a^b."
+    if name.lower() == "sum":
+        return "Write a + b, or total(I) for the sum over patches."
     if name.lower() in ("heav", "heaviside", "step", "sign", "ifelse", "piecewise", "where"):
         return "Write if(test, a, b), or a test such as (t > 30), which is 1 or 0."
     hint = suggest(name, [*fn.CALLS, *_DERIVED], "functions")
@@ -204,8 +208,9 @@ def _balanced(head: Any, parts: Sequence[Expr]) -> Expr:
 
 @lark.v_args(inline=True)
 class _Builder(lark.Transformer[lark.Token, Expr]):
-    def __init__(self) -> None:
+    def __init__(self, typed: str) -> None:
         super().__init__()
+        self._typed = typed
         self.mentions: list[tuple[str, int]] = []
 
     def number(self, token: lark.Token) -> Expr:
@@ -220,8 +225,10 @@ class _Builder(lark.Transformer[lark.Token, Expr]):
     def name(self, token: lark.Token) -> Expr:
         if token == "pi":
             return sympy.pi
-        self.mentions.append((str(token), _span(token)[0]))
-        return sympy.Symbol(str(token))
+        # A dash in the name of a patch is not a minus sign.
+        name = self._typed[slice(*_span(token))]
+        self.mentions.append((name, _span(token)[0]))
+        return sympy.Symbol(name)
 
     def call(self, token: lark.Token, *arguments: Expr) -> Expr:
         name = str(token)

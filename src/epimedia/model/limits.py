@@ -11,5 +11,9 @@ EXPONENT = 100
 # Definitions can double an expression at each line, so the limit is on the written-out size.
 WRITTEN_OUT_NODES = 200_000
 WRITTEN_OUT_DEPTH = 60
+TABLE_BYTES = 30_000_000
+PATCH_STATES = 100_000  # states times patches
+PATCH_SWITCHES = 10_000
+LINKS = 500_000
 OUTPUT_TIMES = 10_000_000
 OUTPUT_VALUES = 1_000_000_000

@@ -1,14 +1,24 @@
 """The model: immutable, and checked when it is made."""
 
+import copy
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any, Self
 
+import numpy as np
+
 from epimedia.errors import InputError, printable, suggest
+from epimedia.model.algebra import exact
+from epimedia.model.assembly import Assembly
 from epimedia.model.conditions import Hypotheses, keep_assumptions
 from epimedia.model.faults import Key, Source, reported
+from epimedia.model.names import Names
+from epimedia.model.patch_tables import read_patches
+from epimedia.model.patches import Patches, in_each_patch, split_name, without_travel
 from epimedia.model.schema import Document, check_quantity, composed, read_document
-from epimedia.model.system import Assembly, Setting, System, check_replaceable
+from epimedia.model.system import Setting, System
 from epimedia.model.values import check_values
 
 
@@ -25,24 +35,39 @@ class Model:
     0.2
     """
 
-    __slots__ = ("_assembly", "_origins", "_source", "_values")
+    __slots__ = ("_assembly", "_origins", "_parameters", "_source", "_states")
     _assembly: Assembly
     _origins: Mapping[str, Key]
     _source: Source | None
-    _values: Mapping[str, float]
+    _states: Mapping[str, float]
+    _parameters: Mapping[str, float]
 
     def __init__(self, **tables: Any) -> None:
-        self._build(tables, None, {})
+        self._read(tables, None)
+
+    def _read(self, tables: Mapping[str, Any], source: Source | None) -> Self:
+        patches = None
+        if tables.get("patches") is not None:
+            with reported(source):
+                patches = read_patches(read_document(tables), source.folder if source else Path())
+            rest = {key: x for key, x in tables["patches"].items() if key == "moves"}
+            tables = {**tables, "patches": rest}
+        self._build(tables, source, {}, patches)
         self._check_scenarios()
+        return self
 
     def _build(
-        self, tables: Mapping[str, Any], source: Source | None, origins: Mapping[str, Key]
+        self,
+        tables: Mapping[str, Any],
+        source: Source | None,
+        origins: Mapping[str, Key],
+        patches: Patches | None,
     ) -> Self:
         with reported(source):
-            self._assembly = Assembly(read_document(tables), origins)
-            value = check_values(self._assembly)
+            self._assembly = Assembly(read_document(tables), origins, patches)
+            check_values(self._assembly)
         self._source, self._origins = source, origins
-        self._values = {s.name: float(value(s)) for s in self._assembly.setting.starts}
+        self._states, self._parameters = _values_by_name(self._assembly)
         return self
 
     def _check_scenarios(self) -> None:
@@ -51,7 +76,8 @@ class Model:
             for name, changes in self._assembly.document.scenarios.items():
                 if any(isinstance(text, str) for text in changes.values()):
                     origins = {changed: ("scenarios", name, changed) for changed in changes}
-                    Assembly(read_document(self._tables_with(changes)), origins)
+                    document = read_document(self._tables_with(changes))
+                    Assembly(document, origins, self._assembly.patches)
 
     @property
     def name(self) -> str:
@@ -72,16 +98,21 @@ class Model:
     @property
     def states(self) -> Mapping[str, float]:
         """The initial value of each state, in order."""
-        return MappingProxyType({n: self._values[n] for n in self._assembly.document.states})
+        return MappingProxyType(self._states)
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        """The value of each parameter."""
-        return MappingProxyType({n: self._values[n] for n in self._assembly.document.parameters})
+        """The value of each parameter; in each patch, for one that differs among them."""
+        return MappingProxyType(self._parameters)
 
     @property
     def infected(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self._assembly.document.infected))
+        return in_each_patch(dict.fromkeys(self._assembly.document.infected), self.patches)
+
+    @property
+    def patches(self) -> tuple[str, ...]:
+        """Their names, or none for a model of one place."""
+        return self._assembly.patches.network.names if self._assembly.patches else ()
 
     @property
     def scenarios(self) -> tuple[str, ...]:
@@ -103,7 +134,7 @@ class Model:
         changes = {composed(name): given for name, given in {**(values or {}), **more}.items()}
         with reported(None):
             for name, given in changes.items():
-                check_replaceable(self._assembly.document, name, ())
+                self._assembly.check_replaceable(name, ())
                 check_quantity(name, given)
         return self._replace(changes, {name: (f"{name}={changes[name]}",) for name in changes})
 
@@ -118,35 +149,71 @@ class Model:
         )
 
     def _replace(self, changes: Mapping[str, Any], origins: Mapping[str, Key]) -> "Model":
-        tables = self._tables_with(changes)
-        return _rebuild(tables, self._source, {**self._origins, **origins})
+        tables, patches = self._tables_with(changes), self._assembly.patches
+        origins, patches = {**self._origins, **origins}, patches and patches.without(changes)
+        model = _rebuild(tables, self._source, origins, patches)
+        cells = {n: given for n, given in changes.items() if n not in self._assembly.names.tables}
+        if not patches or not cells:
+            return model
+        assembly, value = model._assembly, model._assembly.setting.evaluator()
+        for name, given in cells.items():
+            plain, patch = split_name(name)
+            k = patches.network.number(patch or "")
+            with reported(self._source):
+                entry = assembly.names.read(origins[name], given)
+                cell = np.ravel(value(assembly.names.written_out(entry)))
+                cell = cell[k if len(cell) > 1 else 0]
+                if not np.isfinite(cell):
+                    raise entry.fault(f"the value of '{name}' is not finite", "")
+            patches = patches.with_cell(plain, k, cell)
+        return _rebuild(tables, self._source, origins, patches)
 
     def _tables_with(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         tables = self._assembly.document.model_dump(exclude_unset=True, warnings=False)
         for name, given in changes.items():
-            table = self._assembly.names.tables[name]
+            table = self._assembly.names.tables.get(name)
             if table == "definitions":
                 keep_assumptions(tables, name, given)
                 tables[table][name] = given
-            else:
+            elif table:
                 tables[table][name]["initial" if table == "states" else "value"] = given
         return tables
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and document_of(self) == document_of(other)
+        return (
+            isinstance(other, Model)
+            and document_of(self) == document_of(other)
+            and patches_of(self) == patches_of(other)
+        )
 
     def __hash__(self) -> int:
-        return hash((self.name, frozenset(self._values.items())))
+        return hash((self.name, frozenset((*self._states.items(), *self._parameters.items()))))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self._tables_with({}), self._source, self._origins)
+        return _rebuild, (self._tables_with({}), self._source, self._origins, patches_of(self))
 
     def __repr__(self) -> str:
-        return f"<Model {self.name!r}: states {', '.join(self.states)}>"
+        where = f" in {len(self.patches)} patches" * bool(self.patches)
+        return f"<Model {self.name!r}: states {', '.join(self._assembly.document.states)}{where}>"
 
 
-def _rebuild(tables: Mapping[str, Any], source: Source | None, origins: Mapping[str, Key]) -> Model:
-    return Model.__new__(Model)._build(tables, source, origins)
+def _rebuild(*parts: Any) -> Model:
+    return Model.__new__(Model)._build(*parts)
+
+
+def _values_by_name(assembly: Assembly) -> tuple[dict[str, float], dict[str, float]]:
+    """Of the states, and of the parameters."""
+    value, patches = assembly.setting.evaluator(), assembly.patches
+    states, parameters = dict[str, float](), dict[str, float]()
+    for symbols, named in ((assembly.states, states), (assembly.system.parameters, parameters)):
+        for symbol in symbols:
+            if patches and (named is states or np.ndim(value(symbol))):
+                names = in_each_patch([symbol], patches.network.names)
+                each = np.broadcast_to(value(symbol), (len(names), 1))[:, 0].tolist()
+                named.update(zip(names, each, strict=True))
+            else:
+                named[symbol.name] = float(value(symbol))
+    return states, parameters
 
 
 # The other layers reach a model's insides through these functions, which keeps them off the
@@ -154,18 +221,42 @@ def _rebuild(tables: Mapping[str, Any], source: Source | None, origins: Mapping[
 
 
 def from_source(tables: Mapping[str, Any], source: Source) -> Model:
-    model = _rebuild(tables, source, {})
-    model._check_scenarios()
-    return model
+    return Model.__new__(Model)._read(tables, source)
+
+
+def typical_patch(model: Model) -> Model:
+    """One patch with the mean values and no travel, for questions about the equations' form."""
+    if (patches := patches_of(model)) is None:
+        return model
+    assembly, value = copy.copy(model._assembly), setting_of(model).evaluator()
+    system, setting = assembly.system, assembly.setting
+    rates = without_travel(system.rates)
+    means = {x: exact(np.mean(value(x))) for x in setting.starts if x.name in patches.columns}
+    assembly.system, assembly.patches = replace(system, rates=rates, geography=None), None
+    assembly.setting = replace(setting, starts={**setting.starts, **means}, patches=None)
+    typical = Model.__new__(Model)
+    typical._assembly, typical._source, typical._origins = assembly, model._source, {}
+    typical._states, typical._parameters = _values_by_name(assembly)
+    return typical
 
 
 def constant_value(model: Model, text: str, place: str) -> float:
     """Of an expression in the model's parameters. `place` says where it was typed."""
     assembly = model._assembly
     with reported(None):
-        return float(
-            assembly.setting.evaluator()(assembly.constant(assembly.names.read((place,), text)))
-        )
+        entry = assembly.names.read((place,), text)
+        value = assembly.setting.evaluator()(assembly.constant(entry))
+        if np.ndim(value):
+            raise entry.fault(f"'{text}' differs by patch", "Give one number for all.")
+    return float(value)
+
+
+def names_of(model: Model) -> Names:
+    return model._assembly.names
+
+
+def patches_of(model: Model) -> Patches | None:
+    return model._assembly.patches
 
 
 def document_of(model: Model) -> Document:

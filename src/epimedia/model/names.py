@@ -10,14 +10,16 @@ from sympy import Expr
 
 from epimedia.errors import suggest
 from epimedia.model import limits
-from epimedia.model.algebra import rewrite
+from epimedia.model.algebra import rewrite, substitute
 from epimedia.model.faults import Fault, Key, within
-from epimedia.model.grammar import NAME, PASTED, RESERVED, Formula, parse
+from epimedia.model.functions import PATCH_COUNT, At
+from epimedia.model.grammar import FULL_NAME, NAME, PASTED, RESERVED, Formula, parse
+from epimedia.model.patches import Network, split_name
 from epimedia.model.schema import Document, top_level_hint
 
 _TABLES = ("states", "parameters", "definitions", "flows")
 _MEANT = {"e": "For e^x, write exp(x).", "time": "Time is t.", "π": "Write pi."}
-_FLOW = re.compile(rf"\s*+({NAME})?\s*+(?:-+>|→|⟶)\s*+({NAME})?\s*+:")
+_FLOW = re.compile(rf"\s*+({FULL_NAME})?\s*+(?:-+>|→|⟶)\s*+({FULL_NAME})?\s*+:")
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,11 @@ class Entry:
 class Names:
     """Reads formulas against a model's names, and writes out the definitions in them."""
 
-    def __init__(self, document: Document, origins: Mapping[str, Key]) -> None:
+    def __init__(
+        self, document: Document, origins: Mapping[str, Key], network: Network | None
+    ) -> None:
         """`origins` gives the place of each value that a scenario or the caller replaced."""
+        self.network = network
         self.tables = _declared(document)
         self.states = tuple(document.states)
         self.flow_ends: dict[str, tuple[str | None, str | None]] = {}
@@ -65,12 +70,31 @@ class Names:
     ) -> Entry:
         """`also` are names that this formula may use, though the model does not declare them."""
         with within(key, str(given)):
-            formula = parse(given, start)
+            formula = self._across_patches(parse(given, start))
             for name, column in formula.mentions:
                 if name not in self.tables and name != "t" and name not in also:
                     span = (column, column + len(name))
                     raise Fault(f"unknown name '{name}'", self._advice(name, also), span=span)
         return Entry(key, formula)
+
+    def _across_patches(self, formula: Formula) -> Formula:
+        """With each total told the number of patches, and each I[Ohio] the number of its patch."""
+        if self.network is None:
+            if PATCH_COUNT in formula.tree.free_symbols:
+                hint = "It is the sum over patches. For a running total, add a state."
+                raise Fault("total() needs a [patches] table", hint)
+            return formula
+        found: dict[Expr, Expr] = {PATCH_COUNT: sympy.Integer(len(self.network))}
+        for name, column in formula.mentions:
+            plain, patch = split_name(name)
+            if patch is not None:
+                try:
+                    found[sympy.Symbol(name)] = At(sympy.Symbol(plain), self.network.number(patch))
+                except Fault as fault:
+                    fault.span = (column, column + len(name))
+                    raise
+        mentions = tuple((split_name(name)[0], column) for name, column in formula.mentions)
+        return Formula(formula.text, substitute(formula.tree, found), mentions)
 
     def written_out(self, entry: Entry) -> Expr:
         """The entry in states, parameters and time alone."""
@@ -116,14 +140,17 @@ class Names:
                 "Leave FROM empty for an inflow, or TO for an outflow."
             )
             raise Fault(f"syntax error in flow '{name}'", hint, key, text)
-        for state in filter(None, ends.groups()):
+        source, target = (ends[k] and text[slice(*ends.span(k))] for k in (1, 2))
+        for state in filter(None, (source, target)):
             self.check_state(state, key, f"flow '{name}'", text)
-        self.flow_ends[name] = (ends[1], ends[2])
+        self.flow_ends[name] = (source, target)
         return self.read(key, text, ends.end())
 
     def _advice(self, name: str, also: Collection[str]) -> str:
         if name in _MEANT:
             return f"{_MEANT[name]} If it is a parameter, add it to [parameters]."
+        if name.endswith("]") and not any(known.endswith("]") for known in self.tables):
+            return "Use round brackets. Square ones name a patch, and need a [patches] table."
         for cut in range(1, min(len(name), 40)):
             if name[:cut] in self.tables and name[cut:] in self.states:
                 return f"Did you mean '{name[:cut]}*{name[cut:]}'?"
@@ -171,7 +198,7 @@ def _declared(document: Document) -> dict[str, str]:
     for table in _TABLES:
         for name in getattr(document, table):
             key = (table, name)
-            if not re.fullmatch(NAME, name):
+            if not re.fullmatch(NAME if document.patches else FULL_NAME, name):
                 hint = "A name is letters, digits and underscores, and starts with a letter."
                 raise Fault(f"'{name}' cannot be a name", hint, key)
             if name in RESERVED:

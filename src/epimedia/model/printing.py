@@ -5,7 +5,7 @@ from collections.abc import Callable
 import sympy
 from sympy import Expr, S
 
-from epimedia.model.functions import Call, Not, Test, is_power
+from epimedia.model.functions import Call, Not, Test, Total, is_power
 
 
 def to_text(expression: Expr) -> str:
@@ -24,6 +24,8 @@ def to_text(expression: Expr) -> str:
     if isinstance(expression, Test):
         sides = (_wrapped(side, _is_test) for side in expression.args)
         return f" {expression.spelling} ".join(sides)
+    if isinstance(expression, Total):
+        return f"total({to_text(expression.args[0])})"
     if isinstance(expression, Call):
         return f"{expression.spelling}({', '.join(map(to_text, expression.args))})"
     return "pi" if expression is sympy.pi else expression.name

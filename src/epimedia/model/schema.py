@@ -13,7 +13,7 @@ from epimedia.errors import suggest
 from epimedia.model.faults import Fault
 
 FORMAT = 1
-_PLANNED = ("inputs", "observations", "patches")
+_PLANNED = ("inputs", "observations")
 
 
 def _limit(given: Any) -> str | float:
@@ -43,6 +43,14 @@ def _pair(given: Any) -> Any:
 
 def _short_for(key: str) -> BeforeValidator:
     return BeforeValidator(lambda given: given if isinstance(given, Mapping) else {key: given})
+
+
+def _in_full(moves: Any) -> Any:
+    if isinstance(moves, list | tuple) and all(isinstance(name, str) for name in moves):
+        return dict.fromkeys(moves, 1)
+    if not isinstance(moves, Mapping):
+        raise ValueError('a list of states, such as ["S", "I"]')
+    return moves
 
 
 Quantity = Annotated[str | float, PlainValidator(_quantity)]
@@ -82,6 +90,14 @@ class ConditionEntry(_Table):
     assumes: dict[str, Quantity] = {}
 
 
+class PatchesEntry(_Table):
+    """The two tables are read once, and then left out: see `patch_tables`."""
+
+    table: Any = None
+    travel: Any = None
+    moves: Annotated[dict[str, Quantity], BeforeValidator(_in_full)] = {}
+
+
 class Document(_Table):
     """A model as its author wrote it."""
 
@@ -102,6 +118,7 @@ class Document(_Table):
     events: dict[str, EventEntry] = {}
     scenarios: dict[str, dict[str, Quantity]] = {}
     conditions: dict[str, ConditionEntry] = {}
+    patches: PatchesEntry | None = None
 
 
 _ENTRIES: dict[str, type[_Table]] = {
@@ -109,6 +126,7 @@ _ENTRIES: dict[str, type[_Table]] = {
     "parameters": ParameterEntry,
     "events": EventEntry,
     "conditions": ConditionEntry,
+    "patches": PatchesEntry,
 }
 _EXPECTED = {
     "string_type": "text in quotes",

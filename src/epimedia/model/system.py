@@ -1,25 +1,17 @@
-"""A model's mathematics: its equations in states, parameters and time alone."""
+"""A model's mathematics: its equations in states, parameters and time alone, and their values."""
 
-import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property
 from typing import Any
 
-import sympy
+import numpy as np
 from sympy import Expr, Symbol
 
-from epimedia.errors import suggest
-from epimedia.model.algebra import nodes
-from epimedia.model.conditions import read_hypotheses
 from epimedia.model.evaluate import Evaluator
-from epimedia.model.faults import Fault, Key, describe
-from epimedia.model.functions import TIME, AtLeast, Equal, Mod, Stepwise
-from epimedia.model.names import Entry, Names
-from epimedia.model.schema import Document, Range, top_level_hint
-
-_PRIORS = ("normal", "uniform", "loguniform", "lognormal", "exponential", "gamma", "beta")
+from epimedia.model.functions import TIME, Arrivals, Departures
+from epimedia.model.patches import EVERY, Geography, Patches, PatchEvaluator, split_name
 
 
 @dataclass(frozen=True)
@@ -28,6 +20,7 @@ class Flow:
     source: Symbol | None
     target: Symbol | None
     rate: Expr
+    is_travel: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,6 +28,20 @@ class Event:
     name: str
     condition: Expr
     changes: tuple[tuple[Symbol, Expr], ...]
+
+
+class Seek(Enum):
+    PEAK = auto()  # the highest value, and its time
+    FALL = auto()  # the time of the first fall below 0
+    FINAL = auto()  # the value at the last output
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Something to be located during a run. With patches, it is one quantity for all."""
+
+    seek: Seek
+    quantity: Expr
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,26 @@ class System:
     rates: tuple[Expr, ...]  # d(state)/dt
     flows: tuple[Flow, ...] = ()
     events: tuple[Event, ...] = ()
+    geography: Geography | None = None  # with it, each state stands for one in every patch
+    watches: tuple[Watch, ...] = ()
+    counted: tuple[Symbol, ...] = ()  # states that move only by chance, one at a time
+
+    @property
+    def by_state(self) -> dict[Symbol, Expr]:
+        return dict(zip(self.states, self.rates, strict=True))
+
+    @property
+    def all_flows(self) -> tuple[Flow, ...]:
+        """With the travel of each state out of a patch, and then into it."""
+        travel = (
+            flow
+            for state, apt in (self.geography.movers if self.geography else ())
+            for flow in (
+                Flow(f"{state} out", state, None, Departures(apt), is_travel=True),
+                Flow(f"{state} in", None, state, Arrivals(apt), is_travel=True),
+            )
+        )
+        return (*self.flows, *travel)
 
 
 @dataclass(frozen=True)
@@ -56,208 +83,53 @@ class Setting:
     ranges: Mapping[Symbol, tuple[Expr, Expr]]  # of every state, and of parameters that have one
     until: Expr | None
     period: Expr | None
+    patches: Patches | None = None
 
     def evaluator(self, replaced: Mapping[Symbol, Any] | None = None) -> Evaluator:
         """Evaluates expressions at time 0, with some values replaced by numbers or arrays."""
-        evaluator, changed = Evaluator({TIME: 0.0}), set(replaced or ())
-        for symbol, (start, uses, value) in self._evaluated.items():
-            if replaced and symbol in replaced:
+        replaced = replaced or {}
+        cells = self._cells(replaced)
+        evaluator, changed = self.evaluator_of({TIME: 0.0}), {*replaced, *cells}
+        for symbol, (uses, value) in self._evaluated.items():
+            if symbol in replaced:
                 value = replaced[symbol]
             elif not changed.isdisjoint(uses):
                 changed.add(symbol)
-                value = evaluator(start)
+                value = self._start(symbol, evaluator)
+            for patch, cell in cells.get(symbol, ()):
+                value = value * cell if patch is None else np.where(patch, cell, value)
             evaluator.known[symbol] = value
         return evaluator
 
+    def evaluator_of(self, values: Mapping[Symbol, Any]) -> Evaluator:
+        """At these `values` alone."""
+        return PatchEvaluator(values, self.patches.network) if self.patches else Evaluator(values)
+
+    def _start(self, symbol: Symbol, evaluator: Evaluator) -> Any:
+        own = evaluator(self.starts[symbol])
+        if self.patches is None or symbol.name not in self.patches.columns:
+            return own
+        column = self.patches.columns[symbol.name][:, None]
+        return np.where(np.isnan(column), own, column)
+
+    def _cells(self, replaced: Mapping[Symbol, Any]) -> dict[Symbol, list[tuple[Any, Any]]]:
+        """The values that are replaced in one patch alone, each with a mask for that patch.
+
+        A factor for all patches has none.
+        """
+        cells: dict[Symbol, list[tuple[Any, Any]]] = {}
+        for symbol, value in replaced.items():
+            name, patch = split_name(symbol.name)
+            if self.patches and patch is not None:
+                network = self.patches.network
+                numbers = np.arange(len(network))[:, None]
+                mask = None if patch == EVERY else numbers == network.number(patch)
+                cells.setdefault(Symbol(name), []).append((mask, value))
+        return cells
+
     @cached_property
-    def _evaluated(self) -> dict[Symbol, tuple[Expr, set[Symbol], Any]]:
-        evaluator = Evaluator({TIME: 0.0})
-        for symbol, start in self.starts.items():
-            evaluator.known[symbol] = evaluator(start)
-        return {x: (start, start.free_symbols, evaluator(x)) for x, start in self.starts.items()}
-
-
-class Assembly:
-    """Checks that a document's parts fit together, and builds its system and setting."""
-
-    def __init__(self, document: Document, origins: Mapping[str, Key]) -> None:
-        self.document = document
-        self.names = names = Names(document, origins)
-        self.states = tuple(map(Symbol, document.states))
-        self._moving = {TIME, *self.states}
-        self.event_entries: list[Entry] = []
-        self.equations = {
-            name: names.read(("equations", name), text) for name, text in document.equations.items()
-        }
-        for name in document.infected:
-            names.check_state(name, ("infected",), "'infected'", name)
-        flows = tuple(self._flow(name) for name in document.flows)
-        parameters = tuple(map(Symbol, document.parameters))
-        events = tuple(self._event(name) for name in document.events)
-        self.system = System(self.states, parameters, self._rates(flows), flows, events)
-        self.setting = self._setting()
-        self.new_infections = self._new_infections()
-        self._check_changed_parameters()
-        self._check_scenario_names()
-        self._check_priors()
-        self._check_misplaced_horizon()
-        moving = [*map(names.entries.__getitem__, document.flows), *self.equations.values()]
-        self.hypotheses = {
-            name: read_hypotheses(name, document, names, [*moving, *self.event_entries])
-            for name in document.conditions
-        }
-
-    def _flow(self, name: str) -> Flow:
-        source, target = (end and Symbol(end) for end in self.names.flow_ends[name])
-        return Flow(name, source, target, self.names.written_out(self.names.entries[name]))
-
-    def _rates(self, flows: tuple[Flow, ...]) -> tuple[Expr, ...]:
-        if not flows and not self.equations:
-            raise Fault("nothing changes in this model", "Add [flows] or [equations].", ("states",))
-        terms: dict[Symbol | None, list[Expr]] = {}
-        for flow in flows:
-            terms.setdefault(flow.source, []).append(-flow.rate)
-            terms.setdefault(flow.target, []).append(flow.rate)
-        for name, entry in self.equations.items():
-            self.names.check_state(name, entry.key, "[equations]")
-            if Symbol(name) in terms:
-                hint = f"An equation is the whole of d{name}/dt. Write its terms as flows instead."
-                raise entry.fault(f"state '{name}' has both flows and an equation", hint)
-            terms[Symbol(name)] = [self.names.written_out(entry)]
-        return tuple(sympy.Add(*terms.get(state, ())) for state in self.states)
-
-    def _event(self, name: str) -> Event:
-        event, names = self.document.events[name], self.names
-        when = names.read(("events", name, "when"), event.when)
-        condition = names.written_out(when)
-        self.event_entries.append(when)
-        if not isinstance(condition, Stepwise) and condition not in (0, 1):
-            hint = 'Write a test, such as when = "t >= 30".'
-            raise when.fault(f"'when' is not a test in event '{name}'", hint)
-        for node in nodes([condition]):
-            if self._holds_for_an_instant(node):
-                cause = f"the test of event '{name}' holds for an instant only, or never"
-                hint = "An event fires as its test turns true: write t >= 30, or mod(t, 7) < 1."
-                raise when.fault(cause, hint)
-        settable = [*self.document.states, *self.document.parameters]
-        changes = []
-        for target, text in event.set.items():
-            key = ("events", name, "set", target)
-            if target not in settable:
-                cause = f"unknown state or parameter '{target}' in event '{name}'"
-                raise Fault(cause, suggest(target, settable), key)
-            self.event_entries.append(names.read(key, text))
-            changes.append((Symbol(target), names.written_out(self.event_entries[-1])))
-        return Event(name, condition, tuple(changes))
-
-    def _holds_for_an_instant(self, test: Expr) -> bool:
-        if not isinstance(test, Equal | AtLeast) or not any(map(self._varies_smoothly, test.args)):
-            return False
-        high, low = test.args
-        at_start = high == 0 and isinstance(low, Mod)
-        at_end = isinstance(high, Mod) and high.args[1] == low
-        return isinstance(test, Equal) or at_start or at_end
-
-    def _check_misplaced_horizon(self) -> None:
-        table = self.names.tables.get("until")
-        entries = (*self.names.entries.values(), *self.equations.values())
-        used = any(name == "until" for entry in entries for name, _ in entry.formula.mentions)
-        if table and not used and self.document.until is None and not self.document.events:
-            raise Fault(f"'until' stands in [{table}]", top_level_hint("until"), (table, "until"))
-
-    def _varies_smoothly(self, node: Expr) -> bool:
-        if node.is_Symbol:
-            driven = {end for ends in self.names.flow_ends.values() for end in ends}
-            driven |= {name for name, entry in self.equations.items() if entry.formula.tree != 0}
-            return node == TIME or node.name in driven
-        return not isinstance(node, Stepwise) and any(map(self._varies_smoothly, node.args))
-
-    def constant(self, entry: Entry) -> Expr:
-        expression = self.names.written_out(entry)
-        if moving := sorted(symbol.name for symbol in expression.free_symbols & self._moving):
-            cause = f"{describe(entry.key)} must be constant, but depends on '{moving[0]}'"
-            hint = "A quantity that changes during a run belongs in [definitions]."
-            raise entry.fault(cause, hint, moving[0])
-        return expression
-
-    def _setting(self) -> Setting:
-        document, names = self.document, self.names
-        starts = {}
-        for name in names.start_order:
-            if name in document.parameters:
-                starts[Symbol(name)] = self.constant(names.entries[name])
-            elif name in document.states:
-                starts[Symbol(name)] = names.written_out(names.entries[name])
-        ranges = {
-            Symbol(name): self._range(("states", name, "range"), state.range or (0, math.inf))
-            for name, state in document.states.items()
-        } | {
-            Symbol(name): self._range(("parameters", name, "range"), parameter.range)
-            for name, parameter in document.parameters.items()
-            if parameter.range
-        }
-        until, period = (
-            None if given is None else self.constant(names.read((key,), given))
-            for key, given in (("until", document.until), ("period", document.period))
-        )
-        return Setting(starts, ranges, until, period)
-
-    def _range(self, key: Key, ends: Range) -> tuple[Expr, Expr]:
-        infinite = {math.inf: sympy.oo, -math.inf: -sympy.oo, "inf": sympy.oo, "-inf": -sympy.oo}
-        low, high = (
-            infinite[end] if end in infinite else self.constant(self.names.read(key, end))
-            for end in ends
-        )
-        return low, high
-
-    def _new_infections(self) -> tuple[Flow | Expr, ...] | None:
-        """The flows, or terms of equations, that the author names as new infections."""
-        if self.document.new_infections is None:
-            return None
-        key, flows = ("new_infections",), {flow.name: flow for flow in self.system.flows}
-        if not self.document.new_infections or not self.document.infected:
-            hint = "Name the infected states in 'infected', and at least one flow or term here."
-            raise Fault("'new_infections' has nothing to count", hint, key)
-        for flow in (flows[name] for name in self.document.new_infections if name in flows):
-            if flow.target is None or flow.target.name not in self.document.infected:
-                cause = f"flow '{flow.name}' in 'new_infections' enters no infected state"
-                raise Fault(cause, "Remove it, or add its target to 'infected'.", key)
-        return tuple(
-            flows.get(text) or self.names.written_out(self.names.read(key, text))
-            for text in dict.fromkeys(self.document.new_infections)
-        )
-
-    def _check_changed_parameters(self) -> None:
-        changed = {target for event in self.system.events for target, _ in event.changes}
-        for parameter in self.system.parameters:
-            for used in sorted(self.setting.starts[parameter].free_symbols & changed, key=str):
-                cause = f"parameter '{parameter}' is computed from '{used}', which an event sets"
-                hint = f"Move '{parameter}' to [definitions], so that it follows the change."
-                raise self.names.entries[parameter.name].fault(cause, hint, used.name)
-
-    def _check_scenario_names(self) -> None:
-        for scenario, changes in self.document.scenarios.items():
-            for name, text in changes.items():
-                key = ("scenarios", scenario, name)
-                check_replaceable(self.document, name, key, f" in scenario '{scenario}'")
-                self.names.read(key, text)
-
-    def _check_priors(self) -> None:
-        for name, parameter in self.document.parameters.items():
-            if parameter.prior is not None:
-                family = re.fullmatch(r"\s*(\w*)\s*(\([^()]*\))?\s*", parameter.prior)
-                if family is None or family[1] not in _PRIORS:
-                    hint = suggest(parameter.prior.partition("(")[0], _PRIORS, "priors")
-                    key = ("parameters", name, "prior")
-                    raise Fault(f"unknown prior for parameter '{name}'", hint, key)
-
-
-def check_replaceable(document: Document, name: str, key: Key, place: str = "") -> None:
-    known = [*document.parameters, *document.states, *document.definitions]
-    if name not in known:
-        hint = suggest(name, known)
-        if name in document.flows:
-            hint = "It is a flow. Parameters, initial values and definitions can be replaced."
-        elif place and name in Document.model_fields:
-            hint = top_level_hint(name)
-        raise Fault(f"unknown name '{name}'{place}", hint, key, "" if place else name)
+    def _evaluated(self) -> dict[Symbol, tuple[set[Symbol], Any]]:
+        evaluator = self.evaluator_of({TIME: 0.0})
+        for symbol in self.starts:
+            evaluator.known[symbol] = self._start(symbol, evaluator)
+        return {x: (start.free_symbols, evaluator(x)) for x, start in self.starts.items()}

@@ -2,23 +2,67 @@
 
 import math
 
+import numpy as np
 from sympy import Expr, Symbol
 
+from epimedia.model.assembly import Assembly
 from epimedia.model.evaluate import Evaluator
 from epimedia.model.faults import Fault, describe
 from epimedia.model.functions import TIME
 from epimedia.model.names import Entry
+from epimedia.model.patches import PatchEvaluator
 from epimedia.model.printing import to_text
-from epimedia.model.system import Assembly
 
 # 1 - 0.9 - 0.1 is not quite 0 in floating point.
 ROUNDING = 1e-14
+_HAVE_STARTS = ("states", "parameters")
 
 
 def check_values(assembly: Assembly) -> Evaluator:
     """Raise the first fault in the values; else return an evaluator at time 0."""
-    names, setting = assembly.names, assembly.setting
+    setting = assembly.setting
     at_start = setting.evaluator()
+    if isinstance(at_start, PatchEvaluator):
+        _check_patches(assembly, at_start)
+    else:
+        _check_defined(assembly, at_start)
+        _check_ranges(assembly, at_start)
+    for key, span in (("until", setting.until), ("period", setting.period)):
+        if span is not None and np.ndim(at_start(span)):
+            raise Fault(f"'{key}' differs by patch", "It must be one time for all.", (key,))
+        if span is not None and not 0 < at_start(span) < math.inf:
+            raise Fault(f"'{key}' is {at_start(span):g}", "It must be a positive time.", (key,))
+    return at_start
+
+
+def _check_patches(assembly: Assembly, value: PatchEvaluator) -> None:
+    names, patches = assembly.names, value.network.names
+    hint = "Check that patch's row of the table."
+    starts = [names.entries[n] for n in names.start_order if names.tables[n] in _HAVE_STARTS]
+    checked = [
+        *zip(starts, assembly.setting.starts, strict=True),
+        *((names.entries[flow.name], flow.rate) for flow in assembly.system.flows),
+        *((entry, names.written_out(entry)) for entry in assembly.equations.values()),
+    ]
+    for entry, expression in checked:
+        for k in np.flatnonzero(~np.isfinite(value.by_patch(value(expression))))[:1]:
+            cause = f"{describe(entry.key)} has no finite value in patch '{patches[k]}'"
+            raise entry.fault(cause, f"{hint} An empty patch divides by zero.")
+    rounding = ROUNDING * sum(abs(value(state)) for state in assembly.states)
+    for state in assembly.states:
+        start, (low, high) = (
+            value.by_patch(value(state)),
+            map(value, assembly.setting.ranges[state]),
+        )
+        for k in np.flatnonzero((start < low - rounding) | (start > high + rounding))[:1]:
+            cause = f"the initial value of '{state}' in patch '{patches[k]}' ({start[k, 0]:g})"
+            raise names.entries[state.name].fault(
+                f"{cause} is negative, or outside its range", hint
+            )
+
+
+def _check_defined(assembly: Assembly, at_start: Evaluator) -> None:
+    names = assembly.names
     # Evaluating formulas as written, not written out, blames the line that holds the fault.
     as_written = Evaluator({TIME: 0.0})
     for name in names.start_order:
@@ -40,12 +84,6 @@ def check_values(assembly: Assembly) -> Evaluator:
         divisor = at_start.zero_divisor(names.written_out(entry))
         if divisor is not None and divisor.free_symbols.isdisjoint(moving | changed):
             raise _undefined(assembly, entry, as_written)
-
-    _check_ranges(assembly, at_start)
-    for key, span in (("until", setting.until), ("period", setting.period)):
-        if span is not None and not 0 < at_start(span) < math.inf:
-            raise Fault(f"'{key}' is {at_start(span):g}", "It must be a positive time.", (key,))
-    return at_start
 
 
 def _undefined(assembly: Assembly, entry: Entry, value: Evaluator) -> Fault:

@@ -15,6 +15,7 @@ from epimedia.dynamics.orbits.survey import MOST_STATES
 from epimedia.dynamics.reproduction.disease_free import (
     ADVICE,
     NEVER_ENDS,
+    DiseaseFree,
     NoR0,
     NotSteady,
     by_name,
@@ -32,6 +33,8 @@ from epimedia.model.printing import to_text
 
 Table = tuple[tuple[float, ...], ...]
 Texts = tuple[tuple[str, ...], ...]
+
+AT_TIME_ZERO = "R0 is that of the rates at time 0."
 
 
 @dataclass(frozen=True)
@@ -59,18 +62,24 @@ class ReproductionNumber:
     period: float | None = None  # if it is the periodic R0, which has no F and V
 
 
-def reproduction_number(model: Model, infections: Infections) -> ReproductionNumber:
+def without_value(infections: Infections) -> ReproductionNumber:
+    """What is known before anything is computed. It has a `reason` if nothing can be."""
     taken = tuple(
         NewInfection(str(f.target), to_text(f.rate), f.name or None) for f in infections.new
     )
     result = ReproductionNumber(
         None, infected=tuple(map(str, infections.infected)), new_infections=taken
     )
+    if not infections.infected:
+        reason = 'the model names no infected states; add a line like infected = ["E", "I"]'
+        return replace(result, reason=reason)
+    return result if taken else replace(result, reason=f"no term brings new infections; {ADVICE}")
+
+
+def reproduction_number(model: Model, infections: Infections) -> ReproductionNumber:
+    if (result := without_value(infections)).reason:
+        return result
     try:
-        if not infections.infected:
-            raise NoR0('the model names no infected states; add a line like infected = ["E", "I"]')
-        if not infections.new:
-            raise NoR0(f"no term brings new infections; {ADVICE}")
         if forcing_of(model) is not Forcing.SEASONAL:
             with suppress(NotSteady):
                 return _steady(model, infections, result)
@@ -106,7 +115,7 @@ def _periodic(
         with suppress(NoR0):
             free = disease_free_state(average, infections, setting_of(model).evaluator())
             formula = r0_formula(model, local.F, local.V, local.healthy_rates, free, value)
-    notes = [*(formula.notes if formula else ()), *_doubts(infections), *doubt]
+    notes = [*(formula.notes if formula else ()), *doubts(infections), *doubt]
     return replace(
         result,
         value=formula.value if formula else value,
@@ -124,23 +133,27 @@ def _refuse_hidden_carriers(local: Linearisation) -> None:
         raise NoR0(f"'{hidden[0]}' leads back to infection by itself; add it to 'infected'")
 
 
-def _steady(model: Model, infections: Infections, result: ReproductionNumber) -> ReproductionNumber:
-    whole, notes = field_of(model), []
-    if any(TIME in rate.free_symbols for rate in whole.rates):
-        notes.append("R0 is that of the rates at time 0.")
-        whole = replace(whole, rates=tuple(map(Numbers({TIME: S.Zero}), whole.rates)))
-    at_start = setting_of(model).evaluator()
-    free = disease_free_state(whole, infections, at_start)
-
+def at_first_infection(model: Model, infections: Infections) -> tuple[DiseaseFree, Linearisation]:
+    """With the rates of time 0."""
+    whole = field_of(model)
+    whole = replace(whole, rates=tuple(map(Numbers({TIME: S.Zero}), whole.rates)))
+    free = disease_free_state(whole, infections, setting_of(model).evaluator())
     local = Linearisation(model, infections, free.state, whole.scale)
     _refuse_hidden_carriers(local)
+    return free, local
+
+
+def _steady(model: Model, infections: Infections, result: ReproductionNumber) -> ReproductionNumber:
+    whole = field_of(model)
+    notes = [AT_TIME_ZERO] * any(TIME in rate.free_symbols for rate in whole.rates)
+    free, local = at_first_infection(model, infections)
     F, V = local.evaluated(local.F), local.evaluated(local.V)
     value = _spectral_radius(F, V)
     formula = r0_formula(model, local.F, local.V, local.healthy_rates, free, value)
     notes += [free.note, *(formula.notes if formula else ())]
     if (F < 0).any() or (V - np.diag(np.diag(V)) > 0).any():
         notes.append("F or V has an entry of the wrong sign, so R0 may not count infections.")
-    notes += _doubts(infections)
+    notes += doubts(infections)
     if free.start != free.state:
         with suppress(NoR0):
             early = Linearisation(model, infections, free.start, whole.scale)
@@ -163,7 +176,7 @@ def _steady(model: Model, infections: Infections, result: ReproductionNumber) ->
     )
 
 
-def _doubts(infections: Infections) -> list[str]:
+def doubts(infections: Infections) -> list[str]:
     notes = []
     if infections.shedding and len(infections.cases) < len(infections.new):
         shed = ", ".join(flow.name or to_text(flow.rate) for flow in infections.shedding[:3])

@@ -28,26 +28,30 @@ def emit_function(
 
     Without `fast`, the C library and true division are used, so that floor(2^3) is surely 8.
     """
-    function = ir.Function(module, _SIGNATURE, name)
-    builder = VectorBuilder(function.append_basic_block())
-    for argument in function.args:
-        argument.add_attribute("noalias")
+    builder, arguments = new_function(module, name)
     places = {
         symbol: (pointer, row)
-        for pointer, symbols in zip(function.args, ([fn.TIME], states, settings), strict=False)
+        for pointer, symbols in zip(arguments, ([fn.TIME], states, settings), strict=False)
         for row, symbol in enumerate(symbols)
     }
-    emitter = _Emitter(builder, places, fast)
+    emitter = Emitter(builder, places, fast)
     for row, output in enumerate(outputs):
-        builder.store(emitter.value(output), _row(builder, function.args[3], row), align=64)
+        builder.store(emitter.value(output), row_of(builder, arguments[3], row), align=64)
     builder.ret_void()
 
 
-def _row(builder: VectorBuilder, rows: Value, index: int) -> Value:
+def new_function(module: ir.Module, name: str) -> tuple[VectorBuilder, Sequence[Value]]:
+    function = ir.Function(module, _SIGNATURE, name)
+    for argument in function.args:
+        argument.add_attribute("noalias")
+    return VectorBuilder(function.append_basic_block()), function.args
+
+
+def row_of(builder: VectorBuilder, rows: Value, index: int) -> Value:
     return builder.gep(rows, [ir.IntType(64)(index)], inbounds=True)
 
 
-class _Emitter:
+class Emitter:
     """Emits each distinct subexpression once."""
 
     def __init__(
@@ -61,10 +65,16 @@ class _Emitter:
             self.done[node] = self._emit(node)
         return self.done[node]
 
+    def place(self, symbol: Symbol) -> Value:
+        return row_of(self.builder, *self.places[symbol])
+
+    def across(self, node: Expr) -> Value:
+        return self.value(type(node).alone(*node.args))
+
     def _emit(self, node: Expr) -> Value:
         b = self.builder
         if node.is_Symbol:
-            return b.load(_row(b, *self.places[node]), align=64)
+            return b.load(self.place(node), align=64)
         if not node.args:
             return b.number(float(node))
         if node.is_Add:
@@ -80,6 +90,8 @@ class _Emitter:
             return b.select(self._truth(test), self.value(yes), self.value(no))
         if isinstance(node, fn.Shorthand):
             return self.value(type(node).meaning(*node.args))
+        if isinstance(node, fn.Across):
+            return self.across(node)
         if isinstance(node, fn.Floor):
             return b.intrinsic("floor", self.value(node.args[0]))
         return self._call(node.spelling, self.value(node.args[0]))

@@ -1,100 +1,171 @@
 """A system, compiled for the kernel."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from queue import SimpleQueue
 
-import numpy as np
-import sympy
 from llvmlite import ir
-from sympy import Expr, S
+from sympy import Expr, S, Symbol
 
-from epimedia.engine.block import Model
+from epimedia.engine.block import DENSE_STATES, FALL, FINAL, PEAK, Model, most_surfaces
 from epimedia.engine.compiler.emit import emit_function
 from epimedia.engine.compiler.landmarks import landmarks
+from epimedia.engine.compiler.layout import Layout, Output
+from epimedia.engine.compiler.loops import emit_looped
 from epimedia.engine.compiler.machine import Library, assemble
 from epimedia.engine.compiler.rewrites import Hoister, without_cancellation
+from epimedia.engine.compiler.tables import event_tables, integers, reactions_of, switch_tables
 from epimedia.engine.records import Packed
-from epimedia.model.calculus import derivative
+from epimedia.errors import InputError
+from epimedia.model import limits
+from epimedia.model.calculus import along
 from epimedia.model.functions import TIME
 from epimedia.model.switches import Locker, Switch
-from epimedia.model.system import System
+from epimedia.model.system import Seek, System
 
 # Past this many characters of LLVM text, careful code generation takes longer than it saves.
 _LONG_TEXT = 1_000_000
+_SEEKS = {Seek.PEAK: PEAK, Seek.FALL: FALL, Seek.FINAL: FINAL}
 
 
 @dataclass(frozen=True)
 class Program:
     model: Model
+    layout: Layout  # holds the links that the code reads
     library: Library  # holds the code that `model` points to
     idle_blocks: SimpleQueue[Packed] = field(default_factory=SimpleQueue)
 
 
-@lru_cache(maxsize=64)
-def compile_system(system: System) -> Program:
-    states, parameters, events = system.states, system.parameters, system.events
-    locker = Locker([TIME, *states])
-    rates = [locker.lock(rate) for rate in system.rates]
-    flows = [locker.lock(flow.rate) for flow in system.flows]
-    conditions = [locker.lock(event.condition) for event in events]
-    guards = [switch.guard for switch in locker.switches]
-    clocks = [
-        x
-        for x, f in zip(states, rates, strict=True)
-        if f != 0 and f.free_symbols <= set(parameters)
-    ]
-    others = set(states) - set(clocks)
-    switches = [*locker.switches, *landmarks([*rates, *flows, *guards], {TIME, *clocks}, others)]
+class _Pieces:
+    """A system's expressions, with each switch replaced by its mode."""
 
-    def along_flow(expression: Expr) -> Expr:
-        moves = zip((TIME, *states), (S.One, *rates), strict=True)
-        return sympy.Add(*(derivative(expression, x) * rate for x, rate in moves))
+    def __init__(self, system: System, layout: Layout) -> None:
+        states, parameters = system.states, set(system.parameters)
+        locker = Locker([TIME, *(x for x in states if x not in system.counted)])
+        self.rates = [locker.lock(rate) for rate in system.rates]
+        self.flows = [locker.lock(flow.rate) for flow in system.flows]
+        self.conditions = [locker.lock(event.condition) for event in system.events]
+        self.watched = [locker.lock(watch.quantity) for watch in system.watches]
+        self._moves = dict(zip((TIME, *states), (S.One, *self.rates), strict=True))
+        clocks = {x for x, f in self._moves.items() if f != 0 and f.free_symbols <= parameters}
+        shown = [*self.rates, *self.flows, *self.watched, *(x.guard for x in locker.switches)]
+        self.marks = landmarks(shown, clocks, set(states) - clocks)
+        self.switches = [*locker.switches, *self.marks]
+        for switch in self.switches:
+            layout.stands_for(switch.mode, switch.guard)
 
-    def bend(switch: Switch, slope: Expr) -> Expr:
+        # A quantity that is a state plus a constant has that state's shape within a step.
+        self.shapes: list[Expr] = []
+        rows, first = [], layout.rows(states) + layout.rows(x.mode for x in self.switches)
+        first += sum(map(layout.flow_width, system.flows))
+        for watch, quantity in zip(system.watches, self.watched, strict=True):
+            moving = quantity.as_independent(*self._moves, as_Add=True)[1]
+            if watch.seek is Seek.FINAL or system.counted:
+                rows.append(0)
+            elif moving in states:
+                rows.append(states.index(moving))
+            else:
+                rows.append(first + len(self.shapes))
+                self.shapes.append(self.slope(quantity))
+        self.shape_rows = integers(rows)
+
+    def slope(self, expression: Expr) -> Expr:
+        return along(expression, self._moves)
+
+    def bend(self, switch: Switch) -> Expr:
         """The guard's second derivative, where the switch acts on that and not on the first."""
-        second = S.Zero if switch.mode in slope.free_symbols else along_flow(slope)
+        slope = self.slope(switch.guard)
+        second = S.Zero if switch.mode in slope.free_symbols else self.slope(slope)
         return second if switch.mode in second.free_symbols else S.Zero
 
-    guards = [switch.guard for switch in switches]
-    slopes = [along_flow(guard) for guard in guards]
-    outputs = [*rates, *slopes, *flows, *guards, *map(bend, switches, slopes)]
-    hoister = Hoister(parameters)
-    outputs = [hoister.lift(output) for output in without_cancellation(outputs)]
-    changes = [change for event in events for change in event.changes]
-    settings = [*parameters, *(switch.mode for switch in switches), *hoister.hoisted.values()]
 
-    module = ir.Module()
-    emit_function(module, "rates", states, settings, outputs, fast=True)
-    emit_function(module, "constants", states, settings, list(hoister.hoisted), fast=False)
-    triggers = [*conditions, *(value for _, value in changes)]
-    emit_function(module, "triggers", states, settings, triggers, fast=False)
-    text = str(module)
-    library = Library(assemble(text, effort=1 if len(text) < _LONG_TEXT else 0))
+@lru_cache(maxsize=64)
+def compile_system(system: System) -> Program:
+    layout = Layout(system)
+    pieces = _Pieces(system, layout)
+    guards = [layout.output(switch.guard) for switch in pieces.switches]
+    if system.geography and _rows(guards) > limits.PATCH_SWITCHES:
+        raise InputError(
+            f"{_rows(guards):,} switches in all patches is past the limit of "
+            f"{limits.PATCH_SWITCHES:,}\nWrite a smooth response in place of if, min, max or abs."
+        )
+    rates = [Output(rate, layout.patches) for rate in pieces.rates]
+    flows = list(map(Output, pieces.flows, map(layout.flow_width, system.flows)))
+    integrated = [
+        *rates,
+        *(Output(pieces.slope(guard), width) for guard, width in guards),
+        *flows,
+        *(Output(shape, 1) for shape in pieces.shapes),
+    ]
+    outputs = [
+        *integrated,
+        *guards,
+        *(Output(pieces.bend(x), layout.width(x.guard)) for x in pieces.switches),
+        *(Output(quantity, 1) for quantity in pieces.watched),
+    ]
+    hoister = Hoister(system.parameters)
+    lifted = map(hoister.lift, without_cancellation([x.expression for x in outputs]))
+    outputs = list(map(Output, lifted, (x.width for x in outputs)))
+    for constant, symbol in hoister.hoisted.items():
+        layout.stands_for(symbol, constant)
+    settings = [*system.parameters, *(x.mode for x in pieces.switches), *hoister.hoisted.values()]
+    conditions = list(map(layout.output, pieces.conditions))
+    changes = [Output(to, layout.patches) for event in system.events for _, to in event.changes]
+    functions = {
+        "rates": outputs,
+        "constants": list(map(layout.output, hoister.hoisted)),
+        "triggers": [*conditions, *changes],
+    }
+    library = _library(system, layout, settings, functions)
 
-    inputs = [*states, *parameters]
-    watched = [guard.free_symbols & {TIME, *states} for guard in guards]
+    states, switches = _rows(rates), _rows(guards)
+    is_timed = any(TIME in flow.free_symbols for flow in pieces.flows)
+    is_steady = not (any(pieces.rates) or switches or conditions or is_timed)
     model = Model(
         rates=library.address("rates"),
         constants=library.address("constants"),
         triggers=library.address("triggers"),
-        states=len(states),
-        parameters=len(parameters),
-        switches=len(switches),
-        first_landmark=len(locker.switches),
-        flows=len(flows),
-        events=len(events),
-        settings=len(settings),
-        integrated=len(states) + len(switches) + len(flows),
-        stage_rows=len(outputs),
-        is_timed=_integers([symbols == {TIME} for symbols in watched]),
-        is_floor=_integers([switch.is_floor for switch in switches]),
-        family=_integers([watched.index(symbols) for symbols in watched]),
-        first_change=np.cumsum([0, *(len(event.changes) for event in events)], dtype=np.int64),
-        change_target=_integers([inputs.index(target) for target, _ in changes]),
+        states=states,
+        parameters=layout.rows(system.parameters),
+        switches=switches,
+        first_landmark=switches - layout.rows(mark.mode for mark in pieces.marks),
+        surfaces=most_surfaces(switches, _rows(outputs)),
+        flows=_rows(flows),
+        events=_rows(conditions),
+        watches=len(system.watches),
+        settings=layout.rows(settings),
+        integrated=_rows(integrated),
+        stage_rows=_rows(outputs),
+        has_patches=int(system.geography is not None),
+        implicit_cost=_implicit_cost(states) if system.geography else 1.0,
+        seeks=integers([_SEEKS[watch.seek] for watch in system.watches]),
+        shape_rows=pieces.shape_rows,
+        reactions=reactions_of(system, layout, is_steady),
+        **switch_tables(system, layout, pieces.switches),
+        **event_tables(system, layout, pieces.conditions),
     )
-    return Program(model, library)
+    return Program(model, layout, library)
 
 
-def _integers(values: list[int]) -> np.ndarray:
-    return np.array(values, dtype=np.int64)
+def _rows(outputs: Sequence[Output]) -> int:
+    return sum(output.width for output in outputs)
+
+
+def _implicit_cost(states: int) -> float:
+    return max(1.0, (states / 40) ** 2) if states <= DENSE_STATES else float("inf")
+
+
+def _library(
+    system: System, layout: Layout, settings: list[Symbol], functions: dict[str, list[Output]]
+) -> Library:
+    module = ir.Module()
+    for name, outputs in functions.items():
+        fast = name == "rates"
+        if system.geography:
+            emit_looped(module, name, layout, system.states, settings, outputs, fast)
+        else:
+            expressions = [output.expression for output in outputs]
+            emit_function(module, name, system.states, settings, expressions, fast)
+    text = str(module)
+    return Library(assemble(text, effort=1 if len(text) < _LONG_TEXT else 0))

@@ -31,6 +31,10 @@ class VectorBuilder(ir.IRBuilder):
     def number(self, value: float) -> Value:
         return _splat(DOUBLES, float(value))
 
+    def spread(self, scalar: Value) -> Value:
+        first = self.insert_element(DOUBLES(None), scalar, ir.IntType(32)(0))
+        return self.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
     def plus(self, a: Value, b: Value) -> Value:
         return self.fadd(a, b, flags=("contract",))
 

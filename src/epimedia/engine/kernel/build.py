@@ -4,19 +4,20 @@
 """
 
 import sys
+from importlib import import_module
 
 import llvmlite.binding as llvm
 import numba
 
 from epimedia.engine.block import ENTRY
 from epimedia.engine.compiler.machine import assemble, target_machine
-from epimedia.engine.kernel.driver import advance
 from epimedia.engine.kernel.memory import OUT_OF_LINE
 
 _C_LIBRARY = ("sqrt", "fmod")
 
 
-def object_code() -> bytes:
+def object_code(driver: str) -> bytes:
+    advance = import_module(f"{__package__}.{driver}").advance
     compiled = numba.cfunc("int64(int64, int64)", error_model="numpy", _nrt=False)(advance)
     module = llvm.parse_assembly(compiled.inspect_llvm())
     for value in (*module.functions, *module.global_variables):
@@ -42,4 +43,4 @@ def object_code() -> bytes:
 
 
 if __name__ == "__main__":
-    sys.stdout.buffer.write(object_code())
+    sys.stdout.buffer.write(object_code(sys.argv[1]))

@@ -41,7 +41,8 @@ def choose_method(b: Block, examined: int, strained: int) -> None:
     lanes, stiff = b.lanes, mask_of(b.flags[STIFF])
     change = where(mask_of(strained), 1.0, where(stiff, -1.0, -0.25))
     strain = larger(lanes.strain[0] + where(mask_of(examined), change, 0.0), 0.0)
-    due = mask_of(examined) & (strain > where(stiff, IMPLICIT_TRIAL, lanes.patience[0]))
+    patience = lanes.patience[0] * b.model.implicit_cost
+    due = mask_of(examined) & (strain > where(stiff, IMPLICIT_TRIAL, patience))
     lanes.strain[0] = where(due, 0.0, strain)
     each = bits(due)
     b.flags[STIFF] ^= each

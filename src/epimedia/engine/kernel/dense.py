@@ -8,6 +8,7 @@ Both methods leave their step in this form, so output and switches need not know
 from epimedia.engine.block import Block
 from epimedia.engine.kernel.lanes import Lanes
 from epimedia.engine.kernel.memory import kernel
+from epimedia.engine.records import Rows
 
 
 @kernel
@@ -15,6 +16,20 @@ def change(b: Block, i: int, lane: int, theta: Lanes) -> Lanes:
     """How far row `i` has moved by `theta`, which is a number or a vector of any width."""
     c, rest = b.dense + 4 * i, 1.0 - theta
     return theta * (c[0, lane] + rest * (c[1, lane] + theta * (c[2, lane] + rest * c[3, lane])))
+
+
+@kernel
+def changes(c: Rows, theta: Lanes) -> Lanes:
+    """As `change`, in all lanes at once, from the four coefficients at `c`."""
+    rest = 1.0 - theta
+    return theta * (c[0] + rest * (c[1] + theta * (c[2] + rest * c[3])))
+
+
+@kernel
+def may_turn(b: Block, i: int) -> Lanes:
+    """False where row `i` surely only rises, or only falls."""
+    c = b.dense + 4 * i
+    return ~(abs(c[0]) >= 1.25 * (abs(c[1]) + abs(c[2]) + 0.2 * abs(c[3])))
 
 
 @kernel

@@ -14,7 +14,7 @@ from epimedia.engine.kernel.tolerance import (
     largest_excuse,
     mean_square,
     nudge,
-    squared_excess,
+    with_excess,
 )
 
 A21 = 1 / 5
@@ -64,7 +64,7 @@ def attempt(b: Block, explicit: Lanes) -> None:
         s1, s3, s4, s5, s6, s7 = k1[i], k3[i], k4[i], k5[i], k6[i], k7[i]
         estimate = h * (E1 * s1 + E3 * s3 + E4 * s4 + E5 * s5 + E6 * s6 + E7 * s7)
         tolerance = allowed_error(b, i, b.y_new[i])
-        squares += squared_excess(b, i, estimate / tolerance)
+        squares = with_excess(b, squares, i, estimate / tolerance)
         b.estimate[i], b.tolerance[i] = estimate, tolerance
         change = b.dense[4 * i]
         lead = h * s1 - change
@@ -107,5 +107,5 @@ def _excuse_rounding(b: Block, refused: Lanes) -> None:
         if i < n:
             noise = smaller(noise, most)
         b.tolerance[i] += where(refused, noise, 0.0)
-        squares += squared_excess(b, i, b.estimate[i] / b.tolerance[i])
+        squares = with_excess(b, squares, i, b.estimate[i] / b.tolerance[i])
     b.lanes.error[0] = where(refused, mean_square(b, squares), b.lanes.error[0])

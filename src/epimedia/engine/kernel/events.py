@@ -49,7 +49,10 @@ def fire(b: Block, lane: int, time: float) -> bool:
             return True
         probe.pending[event] = 0
         for change in range(model.first_change[event], model.first_change[event + 1]):
-            target, value = model.change_target[change], probe.triggers[model.events + change, 0]
+            target, value = (
+                model.change_target[change],
+                probe.triggers[model.change_value[change], 0],
+            )
             if target < model.states:
                 if value == probe.y[target, 0]:
                     _reconsider_zero_guards(b)

@@ -6,6 +6,7 @@ gives SIMD code for certain, where loops would leave it to the optimiser's mood.
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -15,6 +16,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, signatur
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from epimedia.engine.block import LANES
+from epimedia.engine.compiler.vectors import VectorBuilder
 
 Lanes = Any
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
@@ -109,6 +111,26 @@ _define(abs, 1, _magnitude)
 _define(larger, 2, _keeping(">"))
 _define(smaller, 2, _keeping("<"))
 _define(where, 3, ir.IRBuilder.select)
+
+
+def _elementary(name: str) -> Any:
+    """A function of all lanes, written as the model compiler writes it."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        vectors = VectorBuilder(builder.block)
+        emit = getattr(vectors, name, None) or partial(vectors.intrinsic, name)
+        result = emit(*values)
+        builder.position_at_end(builder.block)
+        return result
+
+    def define(typing: Any, x: Any) -> Any:
+        return x(x), lower
+
+    define.__name__ = name
+    return intrinsic(define)
+
+
+exp, floor, log, sqrt = map(_elementary, ("exp", "floor", "log", "sqrt"))
 
 
 @intrinsic

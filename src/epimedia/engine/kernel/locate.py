@@ -20,7 +20,7 @@ from epimedia.engine.kernel.lanes import (
     spread,
     where,
 )
-from epimedia.engine.kernel.memory import kernel
+from epimedia.engine.kernel.memory import kernel, seldom
 from epimedia.engine.records import Rows
 
 GRAZING_ROUNDS = 8
@@ -52,6 +52,26 @@ def may_cross(b: Block, j: int) -> int:
     reach = 1.5 * dense.bulge(b, b.model.states + j)
     near = (at_end < reach) | (margin(b.frame, b.k, j) < reach) | (at_end < 0)
     return bits(near | (abs(b.frame.surface[j]) > 0))
+
+
+@seldom
+def find_switches(b: Block, accepted: int) -> tuple[int, int]:
+    """The lanes whose step is cut short at a switch, and those that retry to end on a landmark."""
+    each = cut = again = 0
+    for j in range(b.model.switches):
+        each |= accepted & may_cross(b, j)
+    while each:
+        lane, each = first(each), each & (each - 1)
+        end, crossed = first_crossing(b, lane)
+        if crossed >= 0:
+            b.lanes.end[0, lane], b.crossed[lane] = end, crossed
+            taken = end - b.lanes.time[0, lane]
+            inside = 1e-6 * end < taken < (1.0 - 1e-8) * b.lanes.step[0, lane]
+            if crossed >= b.model.first_landmark and inside:
+                again |= 1 << lane
+            else:
+                cut |= 1 << lane
+    return cut, again
 
 
 @kernel

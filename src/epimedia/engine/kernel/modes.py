@@ -104,6 +104,9 @@ def start_sliding(b: Block, lane: int, time: float) -> None:
         slowing = speed < b.speed[2 * j, lane]
         b.speed[2 * j, lane], b.speed[2 * j + 1, lane] = b.speed[2 * j + 1, lane], speed
         surface = _free_surface(b)
+        if surface > model.surfaces:
+            frame.opposite[j] = frame.modes[j]
+            continue
         for i in range(j, model.first_landmark):
             if model.family[i] == model.family[j] and _just_crossed(b, i):
                 frame.surface[i] = surface

@@ -51,7 +51,7 @@ def zero_the_negligible(b: Block, lane: int, stop: int) -> None:
 @kernel
 def write_undefined(b: Block, lane: int) -> None:
     """Fill the rest of a failed run with NaN."""
-    for row in range(b.model.states + b.model.flows):
+    for row in range(b.model.states + b.batch.totalled):
         for k in range(b.cursor[lane], b.batch.outputs):
             _series(b, lane, row)[k] = math.nan
 
@@ -80,3 +80,12 @@ def write_flows(b: Block, lane: int, end: float, stop: int) -> None:
             series[k] = 0.0 if is_nothing else total
             carried, counted = 0.0, so_far
         b.carried[q, lane] = carried + (dense.change(b, row, lane, (end - start) / step) - counted)
+
+
+@kernel
+def write_counts(b: Block, lane: int, stop: int) -> None:
+    """As `write_flows`, for flows that happen by chance and so not within a step."""
+    for q in range(b.batch.totalled):
+        series = _series(b, lane, b.model.states + q)
+        for k in range(b.cursor[lane], stop):
+            series[k], b.carried[q, lane] = b.carried[q, lane] if k else 0.0, 0.0

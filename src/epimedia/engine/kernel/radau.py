@@ -21,7 +21,7 @@ from epimedia.engine.kernel.tolerance import (
     largest_excuse,
     mean_square,
     nudge,
-    squared_excess,
+    with_excess,
 )
 
 NODES = np.array([(4 - math.sqrt(6)) / 10, (4 + math.sqrt(6)) / 10, 1.0])
@@ -203,5 +203,5 @@ def _finish(b: Block, lane: int) -> float:
         b.tolerance[i, lane] = _tolerance(b, lane, i)
         # Adding 0 times the rate at the end refuses a step that ends where it is undefined.
         excess = probe.rates[i, 0] / b.tolerance[i, lane] + 0.0 * probe.rates[i, LANES - 1]
-        squares += squared_excess(b, i, spread(excess))
+        squares = with_excess(b, squares, i, spread(excess))
     return pick(mean_square(b, squares), 0)

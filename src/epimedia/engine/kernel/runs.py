@@ -2,31 +2,81 @@
 
 import math
 
-from epimedia.engine.block import DEEPEST, NEWBORN, Block, Outcome, Remark
-from epimedia.engine.kernel import dense, events, modes, output
+from epimedia.engine.block import DEEPEST, LANES, NEWBORN, Block, Outcome, Remark
+from epimedia.engine.kernel import dense, events, modes, output, watch
 from epimedia.engine.kernel.field import load_probe
+from epimedia.engine.kernel.lanes import Lanes, bits, first, where
 from epimedia.engine.kernel.locate import just_after, sample
 from epimedia.engine.kernel.memory import floats_at, kernel, seldom, take_ticket
+from epimedia.engine.records import Rows
 
 RUNNING, STIFF = 0, 1  # the bit sets in Block.flags
-DONE, BLEW_UP, UNDEFINED, STALLED, CHATTERED, TOO_MANY_STEPS, OVERFLOWED = map(int, Outcome)
+DONE, BLEW_UP, UNDEFINED, STALLED, CHATTERED, TOO_MANY_STEPS, OVERFLOWED, NEGATIVE_RATE = map(
+    int, Outcome
+)
 WENT_NEGATIVE, RESURFACED, WAS_STIFF = map(int, Remark)
 
+ALL_LANES = (1 << LANES) - 1
 FIRST_PATIENCE = 250
 MOST_STALLS = 200
+UNDRAWN = -1.0  # the hazard of a run by chance that has just started
+SWITCH_COST = 10  # in explicit steps
 
 
 @kernel
+def step_on(b: Block, moved: Lanes, rates: Rows) -> None:
+    """With the states at the end of the step, bring the time and the other rows there too."""
+    model, lanes = b.model, b.lanes
+    for i in range(model.stage_rows):
+        b.k[i] = where(moved, rates[i], b.k[i])
+    for j in range(model.switches):
+        b.y[model.states + j] = where(b.frame.surface[j] == 0, b.k[model.integrated + j], 0.0)
+    lanes.time[0] = where(moved, lanes.end[0], lanes.time[0])
+    lanes.stalls[0] = where(moved & (lanes.step[0] > 1e-9 * lanes.time[0]), 0.0, lanes.stalls[0])
+
+
+@kernel
+def attend(b: Block, finished: int, cut: int, huge: int) -> int:
+    """See to the runs that have ended, met a switch or stuck. Returns the work done."""
+    lanes, work = b.lanes, 0
+    spent = exhausted(b)
+    vanished = bits(~(lanes.step[0] > 2e-15 * lanes.time[0] + 1e-200))
+    each = b.flags[RUNNING] & (finished | cut | spent | vanished | huge)
+    while each:
+        lane, each = first(each), each & (each - 1)
+        if finished >> lane & 1:
+            retire(b, lane, DONE, 0)
+        elif spent >> lane & 1:
+            retire(b, lane, TOO_MANY_STEPS, 0)
+        elif huge >> lane & 1:
+            retire(b, lane, OVERFLOWED, largest_state(b, lane))
+        elif cut >> lane & 1:
+            lanes.steps[0, lane] += SWITCH_COST
+            work += SWITCH_COST
+            pass_switch(b, lane, lanes.end[0, lane], b.crossed[lane])
+        else:
+            force_step(b, lane)
+    return work
+
+
+@kernel
+def exhausted(b: Block) -> int:
+    return b.flags[RUNNING] & bits(b.lanes.steps[0] > b.batch.most_steps)
+
+
+@kernel
+def retire_all(b: Block, each: int, outcome: int) -> None:
+    while each:
+        lane, each = first(each), each & (each - 1)
+        retire(b, lane, outcome, 0)
+
+
+@seldom
 def retire(b: Block, lane: int, outcome: int, state: int) -> None:
-    """Record how a run ended, and give its lane the next one."""
-    _record(b, lane, outcome, state)
-    take_next(b, lane)
-
-
-@kernel
-def _record(b: Block, lane: int, outcome: int, state: int) -> None:
+    """Record how a run ended, and leave its lane idle."""
     batch, run = b.batch, b.run[lane]
     batch.outcome[run] = outcome | b.remarks[lane] << 8 | state << 16
+    watch.report(b, lane)
     if outcome != DONE:
         batch.failed_at[run] = b.lanes.time[0, lane]
         output.write_undefined(b, lane)
@@ -35,16 +85,20 @@ def _record(b: Block, lane: int, outcome: int, state: int) -> None:
 
 
 @kernel
-def take_next(b: Block, lane: int) -> None:
-    """From this thread's own queue, and when that is empty from the others."""
+def fill(b: Block) -> bool:
+    """Give each idle lane a run: from this thread's own queue, and then from the others.
+
+    Returns whether any may be left.
+    """
     batch = b.batch
     for turn in range(batch.queues):
         queue = (b.queue + turn) % batch.queues
-        while not b.flags[RUNNING] >> lane & 1:
+        while b.flags[RUNNING] != ALL_LANES:
             run = take_ticket(batch.next_run + queue)
             if run >= batch.queue_end[queue]:
                 break
-            _start(b, lane, run)
+            _start(b, first(~b.flags[RUNNING]), run)
+    return b.flags[RUNNING] == ALL_LANES
 
 
 @seldom
@@ -82,6 +136,10 @@ def _start(b: Block, lane: int, run: int) -> None:
     lanes.stalls[0, lane] = lanes.last_error[0, lane] = 0.0
     b.remarks[lane] = 0
     b.flags[RUNNING] |= 1 << lane
+    watch.forget(b, lane)
+    for k in range(4 if model.reactions.count else 0):
+        b.dice[k, lane] = batch.seeds[4 * run + k]
+    lanes.hazard[0, lane] = UNDRAWN
 
     if model.events:
         # Conditions are first read an instant before the start, so that "t >= 0" turns true.
@@ -99,13 +157,13 @@ def _start(b: Block, lane: int, run: int) -> None:
     lanes.step[0, lane] = max(0.01 / fastest, 1e-100)
 
 
-@kernel
+@seldom
 def _resume(b: Block, lane: int, time: float) -> None:
     """Fire what events are due, and copy the probe back to its lane, ready for a step."""
     model, probe, own = b.model, b.probe, b.frame
     b.lanes.time[0, lane] = time
     settled = True
-    if model.switches:
+    if model.switches or model.events:
         modes.stop_sliding(b, time)
         settled = not model.events or events.fire(b, lane, time)
         modes.start_sliding(b, lane, time)
@@ -131,9 +189,9 @@ def _resume(b: Block, lane: int, time: float) -> None:
         if undefined < 0 and not abs(y) + abs(b.k[i, lane]) < math.inf:
             undefined = i
     if undefined >= 0:
-        _record(b, lane, UNDEFINED, undefined)
+        retire(b, lane, UNDEFINED, undefined)
     elif not settled or b.lanes.stalls[0, lane] > MOST_STALLS:
-        _record(b, lane, CHATTERED, 0)
+        retire(b, lane, CHATTERED, 0)
 
 
 @seldom
@@ -154,7 +212,25 @@ def pass_switch(b: Block, lane: int, time: float, located: int) -> None:
     b.lanes.stalls[0, lane] = b.lanes.stalls[0, lane] + 1 if stalled else 0.0
     b.lanes.step[0, lane] = min(step, max(0.5 * step, 8 * (time - start)), 1e3 * time + 1e-9 * step)
     _resume(b, lane, time)
-    take_next(b, lane)
+
+
+@seldom
+def pass_jump(b: Block, lane: int, before: Rows) -> None:
+    """Let switches and events follow a jump of the states. `before` are the rates before it."""
+    time = b.lanes.time[0, lane]
+    load_probe(b, lane)
+    _follow_from(b, lane, before, time)
+    _resume(b, lane, time)
+
+
+@kernel
+def _follow_from(b: Block, lane: int, rates: Rows, time: float) -> None:
+    probe = b.probe
+    for j in range(b.model.switches):
+        probe.before[j] = rates[b.model.integrated + j, lane]
+        if probe.frame.surface[j, 0] == 0:
+            probe.frame.opposite[j] = probe.frame.modes[j]
+    modes.follow_jumps(b, time)
 
 
 @kernel
@@ -191,11 +267,6 @@ def force_step(b: Block, lane: int) -> None:
         huge = growing and abs(b.y[worst, lane]) > 100 * population
         retire(b, lane, BLEW_UP if huge else STALLED, worst)
     else:
-        for j in range(model.switches):
-            probe.before[j] = b.k[model.integrated + j, lane]
-            if probe.frame.surface[j, 0] == 0:
-                probe.frame.opposite[j] = probe.frame.modes[j]
-        modes.follow_jumps(b, time + step)
+        _follow_from(b, lane, b.k, time + step)
         b.lanes.step[0, lane] = 1e3 * step
         _resume(b, lane, time + step)
-        take_next(b, lane)

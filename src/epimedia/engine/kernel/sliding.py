@@ -34,7 +34,9 @@ def blend(frame: Frame, y: Rows, out: Rows) -> None:
         for r in range(-1, s if s < PAIRED_SURFACES else 0):
             weight = frame.weights[s] * (frame.weights[r] if r >= 0 else spread(1.0))
             jump = frame.jumps + _term(frame, s, r) * rows
-            for i in range(model.integrated):
+            for i in range(rows):
+                if model.integrated <= i < rows - model.watches:
+                    continue
                 change = weight * jump[i]
                 total = out[i] + change
                 # A state held on the surface has rate 0, not rounding error.
@@ -50,7 +52,7 @@ def blend(frame: Frame, y: Rows, out: Rows) -> None:
 @kernel
 def _term(frame: Frame, s: int, r: int) -> int:
     """Where the jump across surface `s` is kept; with 0 <= r < s, the extra jump across both."""
-    return s if r < 0 else frame.model.switches + s * (s - 1) // 2 + r
+    return s if r < 0 else frame.model.surfaces + s * (s - 1) // 2 + r
 
 
 @kernel

@@ -25,13 +25,19 @@ def allowed_error(b: Block, i: int, size: Lanes) -> Lanes:
 
 @kernel
 def is_guard(b: Block, i: int) -> bool:
-    return b.model.states <= i < b.model.states + b.model.switches
+    """Or the shape of a watched quantity, which is also located on its exact values."""
+    first_flow = b.model.states + b.model.switches
+    return b.model.states <= i < first_flow or i >= first_flow + b.model.flows
 
 
 @kernel
-def squared_excess(b: Block, i: int, excess: Lanes) -> Lanes:
-    """A guard may be undefined, in a branch not taken. NaN in any other row refuses the step."""
-    return larger(excess * excess, 0.0) if is_guard(b, i) else excess * excess
+def with_excess(b: Block, squares: Lanes, i: int, excess: Lanes) -> Lanes:
+    """A guard may be undefined, in a branch not taken. NaN in any other row refuses the step.
+
+    With patches only the largest counts, or steps would shrink as patches are added.
+    """
+    square = larger(excess * excess, 0.0) if is_guard(b, i) else excess * excess
+    return larger(square, squares) + 0.0 * square if b.model.has_patches else squares + square
 
 
 @kernel

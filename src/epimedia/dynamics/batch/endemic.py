@@ -1,0 +1,100 @@
+"""The endemic states at many values: by Newton's method from scattered starts, and from what
+neighbouring values have found. It is a search, and proves nothing."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from epimedia.dynamics.batch.cases import late, repels
+from epimedia.dynamics.roots.newton import Cases, newton
+from epimedia.dynamics.roots.search import onto_invariant_faces, scattered
+from epimedia.engine.solve import Array
+
+_STARTS = 2000  # among all cases, unless that is fewer than _FEWEST for each
+_FEWEST, _MOST, _SECOND_TRY = 2, 200, 30
+_NEIGHBOURS = 4
+_MOST_STATES = 12  # kept for each case, since a continuum has no end of them
+
+
+@dataclass(frozen=True)
+class EndemicStates:
+    """A row for each state that was found."""
+
+    case: Any
+    state: Array
+    is_unstable: Any
+
+
+@np.errstate(all="ignore")
+def endemic_states(cases: Cases, is_infected: Any, expected: Any, places: Array) -> EndemicStates:
+    """More effort goes to the cases where one is `expected`. `places` say which are neighbours."""
+    search, every = _Search(cases, is_infected), np.arange(len(cases))
+    reached = late(cases)
+    search.start_from(every, reached, per_head=False)
+    search.start_from(
+        every, np.maximum(reached, np.where(cases.low < 0, -np.inf, 1e-9 * cases.scale))
+    )
+    search.scatter(every, int(np.clip(_STARTS // len(cases), _FEWEST, _MOST)))
+    sizes = np.ptp(places, axis=0)
+    places = places / np.where(sizes > 0, sizes, 1)
+    count = min(_NEIGHBOURS + 1, len(cases))
+    neighbours = KDTree(places).query(places, list(range(1, count + 1)), eps=1)[1]
+    search.spread(neighbours)
+    search.scatter(np.flatnonzero(expected & (search.counts == 0)), _SECOND_TRY)
+    search.spread(neighbours)
+    case, slot = np.nonzero(np.arange(_MOST_STATES) < search.counts[:, None])
+    states = search.found[case, slot]
+    return EndemicStates(case, states, repels(cases[case], states))
+
+
+class _Search:
+    def __init__(self, cases: Cases, is_infected: Any) -> None:
+        self._cases, self._is_infected = cases, is_infected
+        self._random = np.random.default_rng(0)
+        self.found = np.full((len(cases), _MOST_STATES, len(is_infected)), np.nan)
+        self.counts = np.zeros(len(cases), int)
+        self._passed_on = np.zeros(len(cases), int)
+
+    def scatter(self, which: Any, each: int) -> None:
+        which = np.repeat(which, each)
+        starts = scattered(self._cases[which], self._random)
+        faces = onto_invariant_faces(self._cases[which], starts, self._random)
+        is_face = (faces != starts).any(axis=1)
+        self.start_from(np.r_[which, which[is_face]], np.vstack([starts, faces[is_face]]))
+
+    def spread(self, neighbours: Any) -> None:
+        """Each case tries every state that one of its neighbours has, until none is new."""
+        own = np.repeat(np.arange(len(neighbours)), neighbours.shape[1])
+        pairs = np.column_stack([own, neighbours.ravel()])
+        givers, takers = np.unique(np.vstack([pairs, pairs[:, ::-1]]), axis=0).T
+        while (self.counts > self._passed_on).any():
+            slots = np.arange(_MOST_STATES)
+            is_new = (self._passed_on[:, None] <= slots) & (slots < self.counts[:, None])
+            pair, slot = np.nonzero(is_new[givers] & (givers != takers)[:, None])
+            self._passed_on = self.counts.copy()
+            self.start_from(takers[pair], self.found[givers[pair], slot])
+
+    def start_from(self, which: Any, starts: Array, per_head: bool = True) -> None:
+        has_infection = starts[:, self._is_infected].any(axis=1)
+        which, cases = which[has_infection], self._cases[which[has_infection]]
+        ends, at_rest = newton(cases, starts[has_infection], per_head)
+        at_rest &= _is_distinctly_endemic(cases, ends, self._is_infected)
+        which, ends = which[at_rest], ends[at_rest]
+        while len(which):
+            known = self.found[which]
+            gaps = abs(known - ends[:, None]) - 1e-6 * (abs(known) + abs(ends[:, None]))
+            is_new = ~(gaps <= 1e-30).all(axis=2).any(axis=1) & (self.counts[which] < _MOST_STATES)
+            which, ends = which[is_new], ends[is_new]
+            taking, first = np.unique(which, return_index=True)
+            self.found[taking, self.counts[taking]] = ends[first]
+            self.counts[taking] += 1
+
+
+def _is_distinctly_endemic(cases: Cases, x: Array, is_infected: Any) -> Any:
+    """At R0 = 1, and where infection has underflowed, a trace of it is at rest too."""
+    halved = np.where(is_infected, x / 2, x)
+    is_trace = (abs(x[:, is_infected]) < 1e-6 * cases.scale).all(axis=1)
+    is_blur = is_trace & cases.field.is_at_rest(halved, cases.evaluator(halved), within=1e-12)
+    return x[:, is_infected].any(axis=1) & ~is_blur

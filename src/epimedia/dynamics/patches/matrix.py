@@ -1,0 +1,146 @@
+"""The matrices of a model with patches: sparse, plus a few dense terms for totals over patches."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import LinearOperator, gmres, splu
+
+from epimedia.engine.solve import Array
+from epimedia.model.patches import Network
+
+DENSE = 400  # rows, up to which dense methods are the faster
+_RESTART = 60
+# Operations to factorise: for each row, where that is always the best; and in all, at most.
+_CHEAP, _AFFORDABLE = 2e4, 3e10
+
+
+class Singular(ArithmeticError):
+    """A linear system could not be solved."""
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """near + left @ right. Rows and columns run over the patches within each state."""
+
+    near: Any
+    left: Array
+    right: Array
+    patches: int
+
+    def __len__(self) -> int:
+        return self.near.shape[0]
+
+    def __matmul__(self, x: Any) -> Any:
+        return self.near @ x + self.left @ (self.right @ x) if len(self.right) else self.near @ x
+
+    def __sub__(self, other: "Matrix") -> "Matrix":
+        left, right = np.hstack([self.left, -other.left]), np.vstack([self.right, other.right])
+        return Matrix(self.near - other.near, left, right, self.patches)
+
+    def dense(self) -> Array:
+        return self.near.toarray() + self.left @ self.right
+
+    def is_finite(self) -> bool:
+        return all(np.isfinite(x).all() for x in (self.near.data, self.left, self.right))
+
+    def sizes(self, x: Array) -> Array:
+        """The product with `x`, if no terms cancelled."""
+        return abs(self.near) @ abs(x) + abs(self.left) @ (abs(self.right) @ abs(x))
+
+    def part(self, rows: Any, columns: Any) -> "Matrix":
+        near = self.near[rows][:, columns]
+        return Matrix(near, self.left[rows], self.right[:, columns], self.patches)
+
+    def in_units(self, units: Array) -> "Matrix":
+        """The same map, with each coordinate measured in its own unit."""
+        near = self.near.tocoo()
+        near = sparse.csr_array(
+            (near.data * units[near.col] / units[near.row], near.coords), near.shape
+        )
+        return Matrix(near, self.left / units[:, None], self.right * units, self.patches)
+
+    def taken_from(self, diagonal: Any) -> "Matrix":
+        shift = sparse.diags_array(np.broadcast_to(diagonal, len(self)), format="csr")
+        return Matrix(shift - self.near, -self.left, self.right, self.patches)
+
+    def within_patches(self) -> Array:
+        """The blocks, (patch, state, state)."""
+        near, count = self.near.tocoo(), len(self) // self.patches
+        (i, p), (j, q) = (np.divmod(index, self.patches) for index in near.coords)
+        blocks = np.zeros((self.patches, count, count), near.dtype)
+        blocks[p[p == q], i[p == q], j[p == q]] = near.data[p == q]
+        return blocks
+
+
+class Solver:
+    """Solves the linear systems of one network.
+
+    GMRES, with each patch's own block inverted, is quick where travel mixes the patches well, and
+    that is where sparse factors fill in. Where it is slow, as on a line or a map, they stay sparse.
+    """
+
+    def __init__(self, network: Network, states: int) -> None:
+        work = _work_to_factorise(network) * states**3
+        self.can_factorise = work < _AFFORDABLE
+        self._factorises = work < _CHEAP * states * len(network)
+
+    def inverse(self, matrix: Matrix, rtol: float) -> Callable[[Any], Any]:
+        if not matrix.is_finite():
+            raise Singular
+        if len(matrix) <= DENSE:
+            with warnings.catch_warnings(action="ignore", category=scipy.linalg.LinAlgWarning):
+                factors = scipy.linalg.lu_factor(matrix.dense())
+            return lambda b: _finite(scipy.linalg.lu_solve(factors, b, check_finite=False))
+        guess = self._guess(matrix)
+
+        def solve(b: Any) -> Any:
+            nonlocal guess
+            while (x := _gmres(matrix, guess, b, rtol, 2 if self.can_factorise else 6)) is None:
+                if self._factorises or not self.can_factorise:
+                    raise Singular
+                self._factorises = True
+                guess = self._guess(matrix)
+            return _finite(x)
+
+        return solve
+
+    def _guess(self, matrix: Matrix) -> Callable[[Any], Any]:
+        try:
+            if self._factorises:
+                # Pivoting would undo the ordering. GMRES makes good what is lost without it.
+                options = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+                return splu(matrix.near.tocsc(), "MMD_AT_PLUS_A", **options).solve
+            blocks = np.linalg.inv(matrix.within_patches()).transpose(1, 2, 0).copy()
+        except (RuntimeError, np.linalg.LinAlgError):
+            raise Singular from None
+        return lambda b: np.einsum("ijp,jp->ip", blocks, b.reshape(len(blocks), -1)).ravel()
+
+
+def _work_to_factorise(network: Network) -> float:
+    """A bound, from the envelope of the links once they are ordered near the diagonal."""
+    links = (network.arriving + network.arriving.T).tocsr()
+    place = np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True))
+    ends, earliest = place[network.origins], np.arange(len(network))
+    others = place[network.destinations]
+    np.minimum.at(earliest, np.maximum(ends, others), np.minimum(ends, others))
+    open_rows = np.cumsum(np.bincount(earliest, minlength=len(network)) - 1)
+    return float(((open_rows + 1.0) ** 2).sum())
+
+
+def _gmres(matrix: Matrix, guess: Callable[[Any], Any], b: Any, rtol: float, rounds: int) -> Any:
+    shape, kind = (len(matrix),) * 2, matrix.near.dtype
+    guessed = LinearOperator(shape, lambda x: guess(matrix @ x), dtype=kind)
+    x, failed = gmres(guessed, guess(b), rtol=rtol, restart=_RESTART, maxiter=rounds)
+    return None if failed else x
+
+
+def _finite(x: Any) -> Any:
+    if not np.isfinite(x).all():
+        raise Singular
+    return x

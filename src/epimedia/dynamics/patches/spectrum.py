@@ -1,0 +1,127 @@
+"""The eigenvalues furthest to the right, of a matrix too large to find them all."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import splu
+
+from epimedia.dynamics.patches.matrix import Matrix, Singular, Solver
+from epimedia.dynamics.stability import restricted
+from epimedia.engine.solve import Array
+
+LEADING = 6
+_DENSE = 700
+_DIMENSION = 120  # of the Krylov space
+_SUBSTEPS = 24
+_CONVERGED, _GOOD = 1e-9, 1e-7  # residuals, against the fastest rate
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    values: list[complex]
+    doubt: float = 0.0  # the residual of the first, if that did not converge
+
+
+def leading(matrix: Matrix, totals: Any, solver: Solver) -> Spectrum:
+    """With the conserved `totals` held fixed. The matrix should be in units of its states."""
+    if len(matrix) <= _DENSE:
+        values = np.linalg.eigvals(restricted(matrix.dense(), totals.toarray()))
+        return Spectrum(first_few(list(map(complex, values))))
+    if totals.shape[0] == len(matrix):
+        return Spectrum([])
+    fastest = np.abs(np.linalg.eigvals(matrix.within_patches())).max()
+    fastest += abs(matrix.near.diagonal()).max() / 2 or 1.0
+    level = _projection(totals)
+
+    def flow(x: Array, steps: int = _SUBSTEPS) -> Array:
+        """Runge-Kutta steps of x' = A x. They keep the eigenvectors, and favour the leading."""
+        for _ in range(steps):
+            y = x
+            for k in (4, 3, 2, 1):
+                y = x + (2 / fastest / k) * (matrix @ y)
+            x = y
+        return x
+
+    start = np.random.default_rng(0).normal(size=len(matrix))
+    values, errors, vector = _arnoldi(matrix, flow, level, start, _CONVERGED * fastest)
+    if errors[0] > _GOOD * fastest:
+        # The leading ones crowd together. An inverse pulls them apart, and so does a longer flow.
+        with suppress(Singular):
+            start = vector.real
+            sharper: Callable[[Any], Any] = partial(flow, steps=3 * _SUBSTEPS)
+            if solver.can_factorise:
+                shift = values[0] + errors[0] + _GOOD * fastest
+                start, shift = (
+                    (vector, shift) if abs(shift.imag) > errors[0] else (start, shift.real)
+                )
+                sharper = solver.inverse(matrix.taken_from(shift), 1e-11)
+            near, residuals, _ = _arnoldi(matrix, sharper, level, start, _CONVERGED * fastest)
+            if residuals[0] < errors[0] and near[0].real > values[0].real - 3 * errors[0]:
+                values, errors = near, residuals
+    good = int(np.cumprod(errors <= _GOOD * fastest).sum())
+    found = [complex(z) for z in values[: max(good, 1)]]
+    for z in list(found):
+        if abs(z.imag) > 1e-6 * abs(z) and not np.isclose(found, z.conjugate(), 1e-6, 0).any():
+            found.append(z.conjugate())
+    return Spectrum(first_few(found), 0.0 if good else float(errors[0]))
+
+
+def first_few(values: list[complex]) -> list[complex]:
+    """No pair is split."""
+    values = sorted(values, key=lambda z: (-z.real, -z.imag))
+    return values[: LEADING + (len(values) > LEADING and values[LEADING - 1].imag > 0)]
+
+
+def _projection(totals: Any) -> Callable[[Any], Any]:
+    if not totals.shape[0]:
+        return lambda x: x
+    solve = splu((totals @ totals.T).tocsc()).solve
+
+    def level(x: Any) -> Any:
+        off = totals @ x
+        return x - totals.T @ (
+            solve(off.real) + 1j * solve(off.imag) if np.iscomplexobj(x) else solve(off)
+        )
+
+    return level
+
+
+def _arnoldi(
+    matrix: Matrix,
+    favour: Callable[[Any], Any],
+    level: Callable[[Any], Any],
+    start: Any,
+    enough: float,
+) -> tuple[Any, Any, Any]:
+    """Eigenvalues of `matrix` in the order that `favour` gives them, their residuals, and the
+    first vector. ARPACK would return nothing short of convergence."""
+    basis = np.zeros((_DIMENSION + 1, len(matrix)), start.dtype)
+    reduced = np.zeros((_DIMENSION + 1, _DIMENSION), start.dtype)
+    x = level(start)
+    basis[0] = x / np.linalg.norm(x)
+    for k in range(1, _DIMENSION + 1):
+        x = level(favour(basis[k - 1]))
+        size = np.linalg.norm(x)
+        for _ in range(2):
+            parts = (basis[:k] @ x.conj()).conj()
+            x, reduced[:k, k - 1] = x - parts @ basis[:k], reduced[:k, k - 1] + parts
+        reduced[k, k - 1] = np.linalg.norm(x)
+        is_spent = not reduced[k, k - 1].real > 1e-13 * size
+        if is_spent or k % 20 == 0:
+            gains, weights = np.linalg.eig(reduced[:k, :k])
+            vectors = basis[:k].T @ weights[:, np.argsort(-abs(gains))[: LEADING + 1]]
+            images = matrix @ vectors
+            values = (vectors.conj() * images).sum(axis=0)
+            errors = np.linalg.norm(images - vectors * values, axis=0)
+            if is_spent or errors[:LEADING].max() <= enough:
+                break
+        basis[k] = level(x) / reduced[k, k - 1]
+    order = np.argsort(
+        -np.where(errors <= max(errors[0], enough), values.real, -math.inf), stable=True
+    )
+    return values[order], errors[order], vectors[:, order[0]]

@@ -1,0 +1,208 @@
+"""The infection-free state, R0 and the endemic states of a model with many patches."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+from scipy import sparse
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+from sympy import Expr, S, Symbol
+
+from epimedia.dynamics.faces import rates_on_face
+from epimedia.dynamics.field import field_of
+from epimedia.dynamics.forcing import in_the_long_run
+from epimedia.dynamics.numbers import Numbers
+from epimedia.dynamics.patches.field import PatchField
+from epimedia.dynamics.patches.matrix import DENSE, Matrix, Singular, Solver
+from epimedia.dynamics.patches.settling import settled
+from epimedia.dynamics.patches.spectrum import Spectrum, first_few, leading
+from epimedia.dynamics.reproduction.disease_free import NEVER_ENDS, NO_SLOPE, NoR0, places_to_return
+from epimedia.dynamics.reproduction.infections import Infections
+from epimedia.dynamics.structure import accumulators
+from epimedia.engine.solve import Array
+from epimedia.model.algebra import exact
+from epimedia.model.functions import TIME
+from epimedia.model.model import Model, setting_of, system_of, typical_patch
+from epimedia.model.patches import PatchEvaluator, without_travel
+
+_SEEDS = (1e-3, 0.5)  # the shares of each patch that are infected, at the starts of the search
+
+
+class Form:
+    """What the equations of one patch show, whatever the values."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.typical = model, typical_patch(model)
+        self.infections = Infections(self.typical)
+        field, value = field_of(self.typical), setting_of(self.typical).evaluator()
+        self.returns = places_to_return(field, self.infections, value)
+        self.signed = [x for x in field.states if field.bounds[x][0] < 0]
+        self._field = field
+
+    def idle(self, rates: tuple[Expr, ...], keep: list[Symbol]) -> list[Symbol]:
+        """The accumulators, under these rates."""
+        return accumulators(replace(self._field, rates=rates), keep)
+
+
+class Steady:
+    """At one set of values; with the rates of time 0, or `in_the_end` with the final rates."""
+
+    def __init__(self, form: Form, varied: Mapping[Symbol, Any], in_the_end: bool) -> None:
+        system, value = system_of(form.model), setting_of(form.model).evaluator(varied)
+        assert isinstance(value, PatchEvaluator)
+        self._form, self.infected = form, form.infections.infected
+        self._solver = Solver(value.network, len(system.states))
+        given = {x: value(x) for x in (*system.parameters, *system.states)}
+        # A parameter that is 0 everywhere can close a population, or stop its travel.
+        numbers = {p: S.Zero for p in system.parameters if not np.any(given[p])}
+        rates = tuple(map(Numbers(numbers), system.rates))
+        if in_the_end and any(TIME in rate.free_symbols for rate in rates):
+            shared = {
+                p: exact(np.ravel(x)[0])
+                for p, x in given.items()
+                if p in system.parameters and not np.ptp(x)
+            }
+            rates = in_the_long_run(list(map(Numbers(shared), rates))) or ()
+            if not rates:
+                raise NoR0("the rates keep changing with time")
+        population = value.by_patch(sum(abs(given[x]) for x in system.states))[:, 0]
+        population = np.maximum(population, 1e-6 * population.max() or 1.0)
+        whole = PatchField(system.states, rates, value.network, {**given, TIME: 0.0}, population)
+        self.idle = form.idle(without_travel(rates), self.infected)
+        self.whole, self.field = (
+            whole,
+            whole.restricted([x for x in whole.states if x not in self.idle]),
+        )
+        self._is_infected = self.field.rows(self.infected)
+
+    @cached_property
+    def _healthy(self) -> PatchField:
+        field = self.field
+        rates = tuple(rates_on_face(field.rates, self.infected))
+        if S.NaN in rates:
+            raise NoR0("the rates are undefined without infection")
+        return replace(field, rates=rates).restricted(
+            [x for x in field.states if x not in self.infected]
+        )
+
+    @cached_property
+    def disease_free(self) -> Array:
+        """The state that is reached from the start, with the infected cured."""
+        field, start = self.field, dict(self.field.given)
+        for state, source in self._form.returns.items():
+            start[source] = start[source] + start[state]
+        x = np.where(self._is_infected, 0, field.point(start))
+        if (healthy := self._healthy).states:
+            own = x[~self._is_infected]
+            reached = settled(
+                healthy, own, own < -np.inf, healthy.rows(self._form.signed), self._solver
+            )
+            if reached is None:
+                raise NoR0("without infection the patches were not found to settle")
+            x[~self._is_infected] = reached
+        exactly = PatchEvaluator({**field.given, **field.named(x)}, field.network)
+        for row in np.flatnonzero(self._is_infected & (field.rates_at(exactly) != 0))[:1]:
+            name = field.states[row // field.patches]
+            raise NoR0(
+                f"'{name}' gains even without infection, so there is no infection-free state"
+            )
+        return x
+
+    @property
+    def continuum(self) -> int:
+        """The dimension of the infection-free states that have the model's conserved totals."""
+        return max(0, self._healthy.totals.shape[0] - self.field.totals.shape[0])
+
+    @cached_property
+    def _invasion(self) -> tuple[Matrix, Matrix]:
+        """F, and F - V."""
+        field, infected = self.field, self._is_infected
+        value, new = field.evaluator(self.disease_free), self._form.infections.new
+        gains = [sympy.Add(*(flow.rate for flow in new if flow.target == x)) for x in self.infected]
+        F = field.jacobian(value, gains).part(slice(None), infected)
+        net = field.jacobian(value, field.restricted(self.infected).rates)
+        if not (F.is_finite() and net.is_finite()):
+            raise NoR0(NO_SLOPE)
+        if (feeding := np.flatnonzero(~infected & (abs(net.near).sum(axis=0) > 0))).size:
+            name = field.states[feeding[0] // field.patches]
+            raise NoR0(f"'{name}' leads back to infection by itself; add it to 'infected'")
+        return F, net.part(slice(None), infected)
+
+    @np.errstate(all="ignore")
+    def r0(self) -> float:
+        F, net = self._invasion
+        ones = np.ones(len(F))
+        try:
+            stays = self._solver.inverse(F - net, 1e-13)
+            # The times spent in each state are positive only if every case comes to an end.
+            if not 0 < (times := stays(ones)).min() <= times.max() < 1e12 * times.min():
+                raise NoR0(NEVER_ENDS)
+            entered = np.flatnonzero(F.sizes(ones))
+            if len(F) <= DENSE or len(entered) < 3:
+                columns = [F @ stays(1.0 * (np.arange(len(F)) == j)) for j in entered]
+                K = np.reshape(columns, (len(entered), len(F)))[:, entered]
+                return float(abs(np.linalg.eigvals(K)).max(initial=0))
+            K = LinearOperator((len(F),) * 2, lambda x: F @ stays(x), dtype=float)
+            return float(eigs(K, 1, which="LR", v0=ones, ncv=40, tol=1e-12, maxiter=200)[0][0].real)
+        except Singular:
+            raise NoR0(NEVER_ENDS) from None
+        except ArpackError:
+            raise NoR0(
+                "the largest eigenvalue of the next-generation matrix did not converge"
+            ) from None
+
+    def endemic(self) -> tuple[list[Array], bool]:
+        """Those reached from a little infection everywhere and from much, and whether both were."""
+        field, found, reached_all = self.field, list[Array](), True
+        for share in _SEEDS:
+            start, signed = self._seeded(share), field.rows(self._form.signed)
+            x = settled(field, start, self._is_infected, signed, self._solver)
+            reached_all &= x is not None
+            if x is None or not (x > 1e-14 * field.sizes)[self._is_infected].any():
+                continue
+            if not any((abs(x - y) <= 1e-6 * abs(x) + 1e-12 * field.sizes).all() for y in found):
+                found.append(x)
+        return sorted(found, key=lambda x: x[self._is_infected].sum()), reached_all
+
+    def _seeded(self, share: float) -> Array:
+        """With the totals of the model's own start."""
+        field, returns = self.field, self._form.returns
+        start = {x: field.given[x] for x in field.states}
+        for state in self.infected:
+            if source := returns.get(state):
+                moved = share / len(self.infected) * start[source]
+                start[state], start[source] = start[state] + moved, start[source] - moved
+        x = field.point(start)
+        return np.where(self._is_infected, np.maximum(x, 1e-20 * field.sizes), x)
+
+    def spectrum(self, x: Array) -> Spectrum | None:
+        """None where the rates have no finite slope."""
+        if x[self._is_infected].any():
+            return self._spectrum(self.field, x)
+        healthy = (
+            self._spectrum(self._healthy, x[~self._is_infected])
+            if self._healthy.states
+            else Spectrum([])
+        )
+        net = self._invasion[1]
+        cases = leading(net, sparse.csr_array((0, len(net))), self._solver)
+        if healthy is None:
+            return None
+        # Beyond the last that is known of either block, the other may have some missing.
+        known = [
+            x.values[-1].real for x in (healthy, cases) if x.values and len(self.field.sizes) > 14
+        ]
+        values = [z for z in healthy.values + cases.values if z.real >= max(known, default=-np.inf)]
+        first = max(
+            (healthy, cases), key=lambda x: x.values[0].real + x.doubt if x.values else -np.inf
+        )
+        return Spectrum(first_few(values), first.doubt)
+
+    def _spectrum(self, field: PatchField, x: Array) -> Spectrum | None:
+        units = abs(x) + 1e-6 * field.sizes if x.all() else field.sizes
+        jacobian = field.jacobian(field.evaluator(x)).in_units(units)
+        totals = field.totals @ sparse.diags_array(units / units.max())
+        return leading(jacobian, totals, self._solver) if jacobian.is_finite() else None

@@ -1,0 +1,147 @@
+"""A model of flows as a process of chance, and its runs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Expr, S, Symbol
+
+from epimedia.engine.block import Outcome
+from epimedia.engine.simulation import (
+    Failure,
+    doubts_at_start,
+    failure_of,
+    series_names,
+    start_values,
+)
+from epimedia.engine.solve import Array, Chance, solve
+from epimedia.errors import InputError
+from epimedia.model.faults import reported
+from epimedia.model.functions import Arrivals, AtLeast, Floor, Greater, If, Max
+from epimedia.model.model import Model, document_of, setting_of, source_of, system_of
+from epimedia.model.patches import in_each_patch, over_patches
+from epimedia.model.system import Event, Flow, Seek, System, Watch
+
+LEAPS = {"exact": 0.0, "tau": 0.05}
+_MOST_STEPS = 500_000_000
+_NEGATIVE = (
+    "a flow by chance cannot run backwards\n"
+    "Write its two directions as two flows, each with a rate of 0 or more."
+)
+
+
+@dataclass(frozen=True)
+class Sample:
+    series: Array  # (state or flow, run, time)
+    extinction: Array  # by run: when no infected are left; infinity if some are, NaN if unknown
+    failures: tuple[Failure, ...]
+
+
+class JumpProcess:
+    """The states that flows move are head counts. Those with an equation stay continuous."""
+
+    def __init__(self, model: Model, times: Array, rtol: float, method: str, flows: bool) -> None:
+        self._model, self._times, self._rtol = model, times, rtol
+        self._leap, self._flows = LEAPS[method], flows
+        self._system = _by_chance(model)
+        values, _ = start_values(model, setting_of(model).evaluator())
+        self.warnings = tuple(self._round(values))
+        self._values = values
+        self._refuse_negative_rates()
+        self.warnings += tuple(doubts_at_start(model, values))
+        self._all_names = series_names(model, self._system.flows)
+        self.names = self._all_names if flows else tuple(model.states)
+        self.has_infected = bool(self._system.watches)
+
+    def sample(self, seed: int, runs: range, workers: int | None) -> Sample:
+        """A run's random numbers depend on the seed and on its own number, and on nothing else."""
+        key = np.random.SeedSequence(seed).generate_state(2, np.uint64)
+        words = np.random.Philox(key=key, counter=runs.start).random_raw(4 * len(runs))
+        with reported(source_of(self._model)):
+            solution = solve(
+                self._system,
+                self._values,
+                self._times,
+                self._rtol,
+                workers=workers,
+                most_steps=_MOST_STEPS,
+                chance=Chance(words.reshape(-1, 4), self._leap, self._flows),
+            )
+        extinction = solution.watched[0, 1] if self.has_infected else np.full(len(runs), np.nan)
+        failures = []
+        for index in solution.failed().tolist():
+            failure = replace(failure_of(solution, index, self._all_names), run=runs[index])
+            outcome = solution.outcome(index)[0]
+            if outcome is Outcome.NEGATIVE_RATE:
+                raise InputError(f"in run {failure.run}, {failure.message}, and {_NEGATIVE}")
+            if outcome is Outcome.TOO_MANY_STEPS and not self._leap:
+                failure = replace(failure, message=f"{failure.message}; try the method 'tau'")
+            failures.append(failure)
+            extinction[index] = np.nan if np.isinf(extinction[index]) else extinction[index]
+        return Sample(solution.series, extinction, tuple(failures))
+
+    def _round(self, values: dict[Symbol, Any]) -> Iterator[str]:
+        rounded = []
+        for state in self._system.counted:
+            start, names = np.ravel(values[state]), in_each_patch([state], self._model.patches)
+            is_fraction = abs(start - np.round(start)) > 1e-9 * np.maximum(1, start)
+            for k in np.flatnonzero((start < 0) | (is_fraction & (start < 1)) | (start > 2.0**53)):
+                raise InputError(
+                    f"a stochastic run counts heads, but '{names[k]}' starts at {start[k]:g}\n"
+                    "Write the model in numbers of people, not in shares of the population."
+                )
+            rounded += [f"'{names[k]}' ({start[k]:.10g})" for k in np.flatnonzero(is_fraction)]
+            values[state] = np.round(values[state]) + 0.0
+        if rounded:
+            more = f" and {len(rounded) - 3} more" * (len(rounded) > 3)
+            yield f"initial values are rounded to whole numbers: {', '.join(rounded[:3])}{more}"
+
+    def _refuse_negative_rates(self) -> None:
+        value = setting_of(self._model).evaluator(self._values)
+        heads = sum(np.sum(self._values[state]) for state in self._system.counted)
+        for flow in system_of(self._model).flows:
+            rates = np.ravel(value(flow.rate))
+            for k in np.flatnonzero(rates < -1e-13 * heads):
+                name = in_each_patch([flow.name], self._model.patches)[k]
+                raise InputError(f"flow '{name}' is negative ({rates[k]:.5g}), and {_NEGATIVE}")
+
+
+def _by_chance(model: Model) -> System:
+    system, continuous = system_of(model), set(map(Symbol, document_of(model).equations))
+    if not system.flows:
+        raise InputError(
+            "a stochastic run needs [flows], and this model has only [equations]\n"
+            "An equation does not say which of its terms move the same person. Write them as "
+            'flows, such as infection = "S -> I : beta*S*I/N".'
+        )
+    counted = tuple(state for state in system.states if state not in continuous)
+    flows = (f for f in system.all_flows if continuous.isdisjoint((f.source, f.target)))
+    infected = sympy.Add(*(x for x in counted if x.name in document_of(model).infected))
+    watch = Watch(Seek.FALL, over_patches(infected, model.patches) - S.Half)
+    return replace(
+        system,
+        rates=tuple(f if x in continuous else S.Zero for x, f in system.by_state.items()),
+        flows=tuple(map(_while_any_are_left, flows)),
+        events=tuple(_in_whole_heads(event, counted) for event in system.events),
+        watches=(watch,) if infected else (),
+        counted=counted,
+    )
+
+
+def _while_any_are_left(flow: Flow) -> Flow:
+    if isinstance(flow.rate, Arrivals):
+        return replace(flow, rate=S.Zero)
+    return replace(flow, rate=If(Greater(flow.source, 0), flow.rate, 0)) if flow.source else flow
+
+
+def _in_whole_heads(event: Event, counted: tuple[Symbol, ...]) -> Event:
+    """It is the change that is rounded, so that as many leave one state as enter another."""
+
+    def rounded(state: Symbol, value: Expr) -> Expr:
+        change, half = value - state, sympy.Rational(500_001, 1_000_000)
+        return Max(0, state + If(AtLeast(change, 0), Floor(half + change), -Floor(half - change)))
+
+    changes = tuple((x, rounded(x, to) if x in counted else to) for x, to in event.changes)
+    return replace(event, changes=changes)

@@ -1,0 +1,1 @@
+"""Runs by chance: states are head counts, and flows are the rates at which one head moves."""

@@ -1,0 +1,36 @@
+"""Gillespie's direct method (1977), for a model in which nothing changes between reactions."""
+
+from epimedia.engine.block import Block
+from epimedia.engine.kernel import runs, watch
+from epimedia.engine.kernel.chance import reactions
+from epimedia.engine.kernel.lanes import mask_of, where
+from epimedia.engine.kernel.memory import call_model, seldom
+
+_AT_ONCE = 64
+
+
+@seldom
+def advance(b: Block) -> int:
+    """A number of reactions in every running lane. Returns the work done."""
+    lanes, frame = b.lanes, b.frame
+    lanes.per_step[0] = 0.0
+    taken = 0
+    while taken < _AT_ONCE and not reactions.retire_improper(b):
+        taken += 1
+        running = b.flags[runs.RUNNING]
+        for w in range(b.model.watches):
+            watch.note_fall(b, w, mask_of(running))
+        total = reactions.single_rate(b, b.k)
+        lanes.end[0] = lanes.time[0] + lanes.hazard[0] / total
+        due = running & reactions.outputs_due(b)
+        finished = reactions.write(b, due) if due else 0
+        going = mask_of(running & ~finished)
+        reactions.fire(b, going, b.k, total, b.y)
+        lanes.time[0] = where(going, lanes.end[0], lanes.time[0])
+        lanes.steps[0] += 1.0
+        call_model(b.model.rates, frame.clock, b.y, frame.settings, b.k)
+        if finished:
+            runs.retire_all(b, finished, runs.DONE)
+            break
+    runs.retire_all(b, runs.exhausted(b), runs.TOO_MANY_STEPS)
+    return 1 + taken // 4

@@ -1,0 +1,236 @@
+"""From a model's document to its system and setting, with the checks on the way."""
+
+import math
+import re
+from collections.abc import Mapping
+
+import sympy
+from sympy import Expr, Symbol
+
+from epimedia.errors import suggest
+from epimedia.model.algebra import nodes
+from epimedia.model.conditions import read_hypotheses
+from epimedia.model.faults import Fault, Key, describe, within
+from epimedia.model.functions import TIME, Arrivals, AtLeast, Departures, Equal, Mod, Stepwise
+from epimedia.model.names import Entry, Names
+from epimedia.model.patches import Geography, Patches, split_name
+from epimedia.model.schema import Document, Range, top_level_hint
+from epimedia.model.system import Event, Flow, Setting, System
+
+_PRIORS = ("normal", "uniform", "loguniform", "lognormal", "exponential", "gamma", "beta")
+
+
+class Assembly:
+    """Checks that a document's parts fit together, and builds its system and setting."""
+
+    def __init__(
+        self, document: Document, origins: Mapping[str, Key], patches: Patches | None
+    ) -> None:
+        self.document, self.patches = document, patches
+        self.names = names = Names(document, origins, patches.network if patches else None)
+        self.states = tuple(map(Symbol, document.states))
+        self._moving = {TIME, *self.states}
+        self.event_entries: list[Entry] = []
+        self.equations = {
+            name: names.read(("equations", name), text) for name, text in document.equations.items()
+        }
+        for name in document.infected:
+            names.check_state(name, ("infected",), "'infected'", name)
+        flows = tuple(self._flow(name) for name in document.flows)
+        parameters = tuple(map(Symbol, document.parameters))
+        events = tuple(self._event(name) for name in document.events)
+        geography = self._geography()
+        rates = self._rates(flows, geography)
+        self.system = System(self.states, parameters, rates, flows, events, geography)
+        self.setting = self._setting()
+        self.new_infections = self._new_infections()
+        self._check_changed_parameters()
+        self._check_scenario_names()
+        self._check_priors()
+        self._check_misplaced_horizon()
+        moving = [*map(names.entries.__getitem__, document.flows), *self.equations.values()]
+        self.hypotheses = {
+            name: read_hypotheses(name, document, names, [*moving, *self.event_entries])
+            for name in document.conditions
+        }
+
+    def _flow(self, name: str) -> Flow:
+        source, target = (end and Symbol(end) for end in self.names.flow_ends[name])
+        return Flow(name, source, target, self.names.written_out(self.names.entries[name]))
+
+    def _geography(self) -> Geography | None:
+        if self.patches is None or self.document.patches is None:
+            return None
+        key, moves, movers = ("patches", "moves"), self.document.patches.moves, []
+        if (
+            len(self.patches.network.rates)
+            and "moves" not in self.document.patches.model_fields_set
+        ):
+            hint = 'Name the states that travel, as in moves = ["S", "I"].'
+            raise Fault("'moves' is missing in patches", hint, key)
+        for name, share in moves.items():
+            self.names.check_state(name, key, "'moves'", name)
+            apt = self.names.written_out(self.names.read((*key, name), share)) * Symbol(name)
+            movers.append((Symbol(name), apt))
+        return Geography(self.patches.network, tuple(movers))
+
+    def _rates(self, flows: tuple[Flow, ...], geography: Geography | None) -> tuple[Expr, ...]:
+        movers = geography.movers if geography else ()
+        if not flows and not self.equations and not movers:
+            raise Fault("nothing changes in this model", "Add [flows] or [equations].", ("states",))
+        terms: dict[Symbol | None, list[Expr]] = {}
+        for flow in flows:
+            terms.setdefault(flow.source, []).append(-flow.rate)
+            terms.setdefault(flow.target, []).append(flow.rate)
+        for name, entry in self.equations.items():
+            self.names.check_state(name, entry.key, "[equations]")
+            if Symbol(name) in terms:
+                hint = f"An equation is the whole of d{name}/dt. Write its terms as flows instead."
+                raise entry.fault(f"state '{name}' has both flows and an equation", hint)
+            terms[Symbol(name)] = [self.names.written_out(entry)]
+        for state, apt in movers:
+            terms.setdefault(state, []).append(Arrivals(apt) - Departures(apt))
+        return tuple(sympy.Add(*terms.get(state, ())) for state in self.states)
+
+    def _event(self, name: str) -> Event:
+        event, names = self.document.events[name], self.names
+        when = names.read(("events", name, "when"), event.when)
+        condition = names.written_out(when)
+        self.event_entries.append(when)
+        if not isinstance(condition, Stepwise) and condition not in (0, 1):
+            hint = 'Write a test, such as when = "t >= 30".'
+            raise when.fault(f"'when' is not a test in event '{name}'", hint)
+        for node in nodes([condition]):
+            if self._holds_for_an_instant(node):
+                cause = f"the test of event '{name}' holds for an instant only, or never"
+                hint = "An event fires as its test turns true: write t >= 30, or mod(t, 7) < 1."
+                raise when.fault(cause, hint)
+        settable = [*self.document.states, *self.document.parameters]
+        changes = []
+        for target, text in event.set.items():
+            key = ("events", name, "set", target)
+            if target not in settable:
+                cause = f"unknown state or parameter '{target}' in event '{name}'"
+                raise Fault(cause, suggest(target, settable), key)
+            self.event_entries.append(names.read(key, text))
+            changes.append((Symbol(target), names.written_out(self.event_entries[-1])))
+        return Event(name, condition, tuple(changes))
+
+    def _holds_for_an_instant(self, test: Expr) -> bool:
+        if not isinstance(test, Equal | AtLeast) or not any(map(self._varies_smoothly, test.args)):
+            return False
+        high, low = test.args
+        at_start = high == 0 and isinstance(low, Mod)
+        at_end = isinstance(high, Mod) and high.args[1] == low
+        return isinstance(test, Equal) or at_start or at_end
+
+    def _check_misplaced_horizon(self) -> None:
+        table = self.names.tables.get("until")
+        entries = (*self.names.entries.values(), *self.equations.values())
+        used = any(name == "until" for entry in entries for name, _ in entry.formula.mentions)
+        if table and not used and self.document.until is None and not self.document.events:
+            raise Fault(f"'until' stands in [{table}]", top_level_hint("until"), (table, "until"))
+
+    def _varies_smoothly(self, node: Expr) -> bool:
+        if node.is_Symbol:
+            driven = {end for ends in self.names.flow_ends.values() for end in ends}
+            driven |= {name for name, entry in self.equations.items() if entry.formula.tree != 0}
+            return node == TIME or node.name in driven
+        return not isinstance(node, Stepwise) and any(map(self._varies_smoothly, node.args))
+
+    def constant(self, entry: Entry) -> Expr:
+        expression = self.names.written_out(entry)
+        if moving := sorted(symbol.name for symbol in expression.free_symbols & self._moving):
+            cause = f"{describe(entry.key)} must be constant, but depends on '{moving[0]}'"
+            hint = "A quantity that changes during a run belongs in [definitions]."
+            raise entry.fault(cause, hint, moving[0])
+        return expression
+
+    def _setting(self) -> Setting:
+        document, names = self.document, self.names
+        starts = {}
+        for name in names.start_order:
+            if name in document.parameters:
+                starts[Symbol(name)] = self.constant(names.entries[name])
+            elif name in document.states:
+                starts[Symbol(name)] = names.written_out(names.entries[name])
+        ranges = {
+            Symbol(name): self._range(("states", name, "range"), state.range or (0, math.inf))
+            for name, state in document.states.items()
+        } | {
+            Symbol(name): self._range(("parameters", name, "range"), parameter.range)
+            for name, parameter in document.parameters.items()
+            if parameter.range
+        }
+        until, period = (
+            None if given is None else self.constant(names.read((key,), given))
+            for key, given in (("until", document.until), ("period", document.period))
+        )
+        return Setting(starts, ranges, until, period, self.patches)
+
+    def _range(self, key: Key, ends: Range) -> tuple[Expr, Expr]:
+        infinite = {math.inf: sympy.oo, -math.inf: -sympy.oo, "inf": sympy.oo, "-inf": -sympy.oo}
+        low, high = (
+            infinite[end] if end in infinite else self.constant(self.names.read(key, end))
+            for end in ends
+        )
+        return low, high
+
+    def _new_infections(self) -> tuple[Flow | Expr, ...] | None:
+        """The flows, or terms of equations, that the author names as new infections."""
+        if self.document.new_infections is None:
+            return None
+        key, flows = ("new_infections",), {flow.name: flow for flow in self.system.flows}
+        if not self.document.new_infections or not self.document.infected:
+            hint = "Name the infected states in 'infected', and at least one flow or term here."
+            raise Fault("'new_infections' has nothing to count", hint, key)
+        for flow in (flows[name] for name in self.document.new_infections if name in flows):
+            if flow.target is None or flow.target.name not in self.document.infected:
+                cause = f"flow '{flow.name}' in 'new_infections' enters no infected state"
+                raise Fault(cause, "Remove it, or add its target to 'infected'.", key)
+        return tuple(
+            flows.get(text) or self.names.written_out(self.names.read(key, text))
+            for text in dict.fromkeys(self.document.new_infections)
+        )
+
+    def _check_changed_parameters(self) -> None:
+        changed = {target for event in self.system.events for target, _ in event.changes}
+        for parameter in self.system.parameters:
+            for used in sorted(self.setting.starts[parameter].free_symbols & changed, key=str):
+                cause = f"parameter '{parameter}' is computed from '{used}', which an event sets"
+                hint = f"Move '{parameter}' to [definitions], so that it follows the change."
+                raise self.names.entries[parameter.name].fault(cause, hint, used.name)
+
+    def _check_scenario_names(self) -> None:
+        for scenario, changes in self.document.scenarios.items():
+            for name, text in changes.items():
+                key = ("scenarios", scenario, name)
+                self.check_replaceable(name, key, f" in scenario '{scenario}'")
+                self.names.read(key, text)
+
+    def _check_priors(self) -> None:
+        for name, parameter in self.document.parameters.items():
+            if parameter.prior is not None:
+                family = re.fullmatch(r"\s*(\w*)\s*(\([^()]*\))?\s*", parameter.prior)
+                if family is None or family[1] not in _PRIORS:
+                    hint = suggest(parameter.prior.partition("(")[0], _PRIORS, "priors")
+                    key = ("parameters", name, "prior")
+                    raise Fault(f"unknown prior for parameter '{name}'", hint, key)
+
+    def check_replaceable(self, name: str, key: Key, place: str = "") -> None:
+        document = self.document
+        known = [*document.parameters, *document.states, *document.definitions]
+        plain, patch = split_name(name) if self.patches else (name, None)
+        if self.patches and patch is not None:
+            known = [*document.parameters, *document.states]
+            with within(key or (name,)):
+                self.patches.network.number(patch)
+        if plain not in known:
+            hint = suggest(plain, known)
+            if plain in document.flows:
+                hint = "It is a flow. Parameters, initial values and definitions can be replaced."
+            elif plain in document.definitions:
+                hint = "A definition is the same in all patches. Write it in terms of a parameter."
+            elif place and name in Document.model_fields:
+                hint = top_level_hint(name)
+            raise Fault(f"unknown name '{name}'{place}", hint, key, "" if place else name)

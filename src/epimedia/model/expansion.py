@@ -1,0 +1,138 @@
+"""A model of a few patches written out as an ordinary one, for the analyses that need algebra."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+
+from epimedia.model.algebra import build, exact
+from epimedia.model.functions import Arrivals, At, Departures, Total
+from epimedia.model.model import (
+    Model,
+    document_of,
+    named_infections_of,
+    patches_of,
+    setting_of,
+    system_of,
+)
+from epimedia.model.patches import indexed, is_local
+from epimedia.model.printing import to_text
+from epimedia.model.system import Flow
+
+
+def expanded(model: Model) -> Model:
+    """A model of one place is its own expansion. Scenarios and conditions are left out."""
+    return Expansion(model).model() if model.patches else model
+
+
+class Expansion:
+    def __init__(self, model: Model, local: Iterable[Symbol] = ()) -> None:
+        """The `local` parameters get a copy in each patch, as do those that differ already."""
+        patches, self._model = patches_of(model), model
+        assert patches is not None
+        self._network, self._columns = patches.network, patches.columns
+        self._system, self._setting = system_of(model), setting_of(model)
+        self._document, self._numbers = document_of(model), range(len(patches.network))
+        self._local = {*self._system.states, *map(Symbol, patches.columns), *local}
+        self._local |= {target for event in self._system.events for target, _ in event.changes}
+        for symbol, start in self._setting.starts.items():
+            if is_local(start, self._local):
+                self._local.add(symbol)
+
+    def at(self, node: Expr, k: int) -> Expr:
+        """An expression as it reads in patch `k`."""
+        network = self._network
+        if not node.args:
+            return Symbol(self._name(node, k)) if node in self._local else node
+        inner = node.args[0]
+        if isinstance(node, At):
+            return self.at(inner, int(node.args[1]))
+        if isinstance(node, Total):
+            return sympy.Add(*(self.at(inner, j) for j in self._numbers))
+        if isinstance(node, Arrivals):
+            links = ((j, rate) for j, to, rate in self._links() if to == k)
+            return sympy.Add(*(rate * self.at(inner, j) for j, rate in links))
+        if isinstance(node, Departures):
+            rates = network.rates[network.origins == k]
+            return sympy.Add(*map(exact, rates)) * self.at(inner, k)
+        return build(node.func, *(self.at(argument, k) for argument in node.args))
+
+    def model(self) -> Model:
+        document, system = self._document, self._system
+        kept = document.model_dump(include={"name", "description", "citation", "time_unit"})
+        spans = {"until": self._setting.until, "period": self._setting.period}
+        rates = dict(zip(system.states, system.rates, strict=True))
+        return Model(
+            **kept,
+            **{key: self._text(span, 0) for key, span in spans.items() if span is not None},
+            infected=self._model.infected,
+            new_infections=self._new_infections(),
+            states=dict(self._entries(system.states, "initial")),
+            parameters=dict(self._entries(system.parameters, "value")),
+            flows=dict(self._flows()),
+            equations={
+                self._name(name, k): self._text(rates[Symbol(name)], k)
+                for name in document.equations
+                for k in self._numbers
+            },
+            events={
+                self._name(event.name, k): {
+                    "when": self._text(event.condition, k),
+                    "set": {self._name(x, k): self._text(to, k) for x, to in event.changes},
+                }
+                for event in system.events
+                for k in self._numbers
+            },
+        )
+
+    def _name(self, name: object, k: int) -> str:
+        return indexed(name, self._network.names[k])
+
+    def _text(self, expression: Expr, k: int) -> str:
+        return to_text(self.at(expression, k))
+
+    def _links(self) -> Iterator[tuple[int, int, Expr]]:
+        network = self._network
+        ends = (network.origins.tolist(), network.destinations.tolist())
+        return zip(*ends, map(exact, network.rates), strict=True)
+
+    def _entries(self, symbols: tuple[Symbol, ...], key: str) -> Iterator[tuple[str, Any]]:
+        states, parameters = self._document.states, self._document.parameters
+        for symbol in symbols:
+            start, ends = self._setting.starts[symbol], self._setting.ranges.get(symbol)
+            column = self._columns.get(symbol.name)
+            doc = (states.get(symbol.name) or parameters[symbol.name]).doc
+            for k in self._numbers if symbol in self._local else (0,):
+                is_given = column is not None and column[k] == column[k]
+                value = (
+                    float(column[k]) if column is not None and is_given else self._text(start, k)
+                )
+                entry: dict[str, Any] = {key: value, "doc": doc}
+                if ends:
+                    entry["range"] = [
+                        self._text(x, k) if x.is_finite is not False else float(x) for x in ends
+                    ]
+                yield self.at(symbol, k).name, entry
+
+    def _flows(self) -> Iterator[tuple[str, str]]:
+        for flow in self._system.flows:
+            for k in self._numbers:
+                source, target = (self._name(x, k) if x else "" for x in (flow.source, flow.target))
+                yield self._name(flow.name, k), f"{source} -> {target} : {self._text(flow.rate, k)}"
+        assert self._system.geography is not None
+        names = self._network.names
+        for state, apt in self._system.geography.movers:
+            for j, k, rate in self._links() if state.name not in self._document.equations else ():
+                ends = f"{self._name(state, j)} -> {self._name(state, k)}"
+                name = indexed("travel", f"{state}, {names[j]} to {names[k]}")
+                yield name, f"{ends} : {self._text(rate * apt, j)}"
+
+    def _new_infections(self) -> list[str] | None:
+        if (named := named_infections_of(self._model)) is None:
+            return None
+        return [
+            self._name(new.name, k) if isinstance(new, Flow) else self._text(new, k)
+            for new in named
+            for k in self._numbers
+        ]

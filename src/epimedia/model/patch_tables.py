@@ -1,0 +1,217 @@
+"""The two tables of [patches], from files or from the model itself."""
+
+import csv
+import io
+import math
+import os
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from epimedia.errors import InputError, printable, suggest
+from epimedia.model import limits
+from epimedia.model.evaluate import Evaluator
+from epimedia.model.faults import Fault
+from epimedia.model.grammar import parse
+from epimedia.model.patches import EVERY, Network, Patches
+from epimedia.model.schema import Document, composed
+from epimedia.tables.delimited import Table, read_table
+from epimedia.tables.numerals import Ambiguous, Numerals
+from epimedia.tables.text import read_text
+
+_LINK = ("origin", "destination", "rate")
+_NO_LINKS = (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+
+
+def read_patches(document: Document, folder: Path) -> Patches:
+    """Paths are taken from `folder`."""
+    assert document.patches is not None
+    if document.patches.table is None:
+        hint = 'Add table = "patches.csv", a file with a column called patch.'
+        raise Fault("'table' is missing in patches", hint, ("patches",))
+    table = _table("table", document.patches.table, ("patch",), folder)
+    names = _names(table, len(document.states))
+    network = Network(names, *_NO_LINKS)
+    if (travel := document.patches.travel) is not None:
+        file = (folder / travel).absolute() if _is_path(travel) else None
+        network = Network(names, *_links(_table("travel", travel, _LINK, folder), network), file)
+    return Patches(network, _columns(table, [*document.parameters, *document.states]))
+
+
+def table_text(patches: Patches) -> str:
+    cells = (["" if math.isnan(x) else x for x in c.tolist()] for c in patches.columns.values())
+    return _text([("patch", *patches.columns), *zip(patches.network.names, *cells, strict=True)])
+
+
+def travel_text(network: Network) -> str:
+    ends = ([network.names[k] for k in end] for end in (network.origins, network.destinations))
+    return _text([_LINK, *zip(*ends, network.rates.tolist(), strict=True)])
+
+
+def _text(rows: Iterable[Sequence[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
+def _is_path(given: Any) -> bool:
+    return isinstance(given, os.PathLike) or (isinstance(given, str) and "\n" not in given)
+
+
+def _table(key: str, given: Any, required: Sequence[str], folder: Path) -> Table:
+    source = f"patches.{key}"
+    if _is_path(given):
+        source = str(folder / given)
+        given = read_text(folder / given, limits.TABLE_BYTES, "a CSV file")
+    if isinstance(given, str):
+        table = read_table(given, source, required)
+    else:
+        table = _inline(_records(given, required, key), required, source)
+    header = [name.lower() if name.lower() in required else composed(name) for name in table.header]
+    if missing := [name for name in required if name not in header]:
+        hint = f"Its columns are {', '.join(header[:20])}."
+        if missing == ["rate"]:
+            hint += " A rate is per head: divide a count of travellers by the origin's population."
+        raise InputError(printable(f"{source}: there is no column '{missing[0]}'\n{hint}"))
+    if twice := [name for k, name in enumerate(header[:1000]) if name in header[:k]]:
+        raise InputError(printable(f"{source}: two columns are called '{twice[0]}'"))
+    return Table(source, header, table.rows, table.lines, table.separator)
+
+
+def _records(given: Any, required: Sequence[str], key: str) -> list[Mapping[str, Any]]:
+    """Rows, columns, a table for each patch, or a data frame, as a table for each row."""
+    given = given.to_dict("records") if hasattr(given, "to_records") else given
+    if isinstance(given, Mapping):
+        if key == "table" and all(isinstance(entry, Mapping) for entry in given.values()):
+            return [{"patch": name, **entry} for name, entry in given.items()]
+        sizes = {len(x) if _is_list(x) else None for x in given.values()}
+        if len(sizes) == 1 and None not in sizes:
+            return [dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)]
+    elif _is_list(given):
+        rows = [row if isinstance(row, Mapping) or _is_list(row) else [row] for row in given]
+        if all(isinstance(row, Mapping) or len(row) == len(required) for row in rows):
+            records = [
+                row if isinstance(row, Mapping) else dict(zip(required, row, strict=True))
+                for row in rows
+            ]
+            return records[1:] if records and rows[0] == list(required) else records
+    example = '{ origin = "A", destination = "B", rate = 0.01 }'
+    example = '{ patch = "A", N = 1000 }' if key == "table" else example
+    hint = f"Name a CSV file, or write a list of rows such as [{example}]."
+    raise Fault(f"'patches.{key}' is not a table", hint, ("patches", key))
+
+
+def _is_list(given: Any) -> bool:
+    return isinstance(given, list | tuple | np.ndarray)
+
+
+def _inline(records: Sequence[Mapping[str, Any]], required: Sequence[str], source: str) -> Table:
+    def text(name: str, cell: Any) -> str:
+        if isinstance(cell, float | np.floating) and name not in ("patch", *_LINK[:2]):
+            # With an exponent, no spelling of the other cells can put its point in doubt.
+            return (
+                ""
+                if math.isnan(cell)
+                else repr(float(cell)) + "e0" * (1 <= abs(float(cell)) < 1000)
+            )
+        return "" if cell is None or cell != cell else str(cell).strip()
+
+    header = list(dict.fromkeys(name for record in records for name in record) or required)
+    rows = [[text(name, record.get(name)) for name in header] for record in records]
+    return Table(source, list(map(str, header)), rows)
+
+
+def _names(table: Table, states: int) -> tuple[str, ...]:
+    if not table.rows:
+        raise InputError(f"{table.source}: there are no patches\nAdd a row for each.")
+    if len(table.rows) * states > limits.PATCH_STATES:
+        raise InputError(
+            f"{table.source}: {len(table.rows):,} patches of {states} states is past the limit of "
+            f"{limits.PATCH_STATES:,} states in all\nMerge some patches."
+        )
+    column, first = table.header.index("patch"), dict[str, int]()
+    for k, row in enumerate(table.rows):
+        name = row[column]
+        if not name:
+            raise table.error(k, "the patch has no name")
+        if (
+            len(name) > 200
+            or name == EVERY
+            or any(c in "[]" or unicodedata.category(c) == "Cc" for c in name)
+        ):
+            hint = "A name is up to 200 characters, with no square brackets or line breaks."
+            raise table.error(k, "this cannot be the name of a patch", hint)
+        if first.setdefault(composed(name), k) != k:
+            earlier = table.place(first[composed(name)])
+            raise table.error(k, f"patch '{name}' is a duplicate of {earlier}")
+        if (
+            k
+            and table.lines
+            and table.lines[k] > table.lines[k - 1] + 1
+            and sum(map(bool, row)) < 2
+        ):
+            hint = "Remove it if it is a note, or else the gap above it."
+            raise table.error(k, "a name with no values stands apart from the table", hint)
+    return tuple(row[column] for row in table.rows)
+
+
+def _columns(table: Table, known: Sequence[str]) -> dict[str, Any]:
+    wanted = [name for name in table.header if name != "patch"]
+    for name in wanted:
+        if name not in known:
+            hint = f"A column sets a parameter or an initial value. {suggest(name, known)}"
+            raise InputError(printable(f"{table.source}: unknown column '{name[:100]}'\n{hint}"))
+    columns = _numbers(table, wanted)
+    is_sum = (x[-1] > 0 and math.isclose(x[-1], np.nansum(x[:-1])) for x in columns.values())
+    if table.rows[-1][table.header.index("patch")].lower() in ("total", "sum") and any(is_sum):
+        raise table.error(len(table.rows) - 1, "this row adds up the others", "Remove it.")
+    return columns
+
+
+def _links(table: Table, network: Network) -> tuple[Any, Any, Any]:
+    if len(table.rows) > limits.LINKS:
+        raise InputError(f"{table.source}: more than the limit of {limits.LINKS:,} links")
+    rates, first = _numbers(table, ["rate"])["rate"], dict[tuple[int, int], int]()
+    origin, destination = (table.header.index(name) for name in _LINK[:2])
+    for k, (row, rate) in enumerate(zip(table.rows, rates.tolist(), strict=True)):
+        try:
+            link = network.number(row[origin]), network.number(row[destination])
+        except Fault as fault:
+            raise table.error(k, fault.cause, fault.hint) from None
+        if not rate >= 0:
+            cause = "the rate is missing" if math.isnan(rate) else f"the rate {rate:g} is negative"
+            raise table.error(k, cause, "A rate is per head and unit of time, and 0 or more.")
+        if first.setdefault(link, k) != k:
+            cause = f"travel from '{row[origin]}' to '{row[destination]}' is a duplicate"
+            raise table.error(k, f"{cause} of {table.place(first[link])}", "Keep one, or add them.")
+    origins, destinations = np.array(list(first), np.int64).reshape(-1, 2).T
+    order = np.lexsort((destinations, origins))
+    order = order[((origins != destinations) & (rates > 0))[order]]
+    return origins[order], destinations[order], rates[order]
+
+
+def _numbers(table: Table, names: Sequence[str]) -> dict[str, Any]:
+    """NaN for an empty cell."""
+    places = {name: table.header.index(name) for name in names}
+    numerals = Numerals((row[k] for row in table.rows for k in places.values()), table.separator)
+
+    def number(row: int, name: str) -> float:
+        cell = table.rows[row][places[name]]
+        try:
+            value = numerals.value(cell) if cell else math.nan
+            if value is None and not (formula := parse(cell)).mentions:
+                value = float(Evaluator({})(formula.tree))
+        except Ambiguous:
+            cause = f"the mark in '{cell}' may be for decimals or for thousands"
+            raise table.error(row, cause, "Leave out a thousands mark, or add a 0.") from None
+        except (Fault, TypeError):
+            value = None
+        if value is None or (cell and not math.isfinite(value)):
+            hint = "Write a number, or arithmetic such as 1/14."
+            raise table.error(row, f"'{cell[:60]}' in column '{name}' is not a number", hint)
+        return value
+
+    return {name: np.array([number(k, name) for k in range(len(table.rows))]) for name in names}

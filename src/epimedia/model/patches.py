@@ -1,0 +1,159 @@
+"""Patches: their names, the values that differ among them, and travel between them."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sympy import Expr, S, Symbol
+
+from epimedia.errors import suggest
+from epimedia.model.algebra import nodes, substitute
+from epimedia.model.evaluate import Evaluator
+from epimedia.model.faults import Fault
+from epimedia.model.functions import Across, Arrivals, At, Departures, Total
+from epimedia.model.grammar import NAME
+from epimedia.model.schema import composed
+
+EVERY = "*"  # beta[*] is a factor on beta in every patch
+_INDEXED = re.compile(rf"({NAME})\[([^\[\]]+)\]")
+
+
+def indexed(name: object, patch: str) -> str:
+    return f"{name}[{patch}]"
+
+
+def in_each_patch(names: Iterable[object], patches: Sequence[str]) -> tuple[str, ...]:
+    """I[A], I[B], R[A], R[B]; or with no patches, I and R."""
+    if not patches:
+        return tuple(map(str, names))
+    return tuple(indexed(name, patch) for name in map(str, names) for patch in patches)
+
+
+def over_patches(expression: Expr, patches: Sequence[str]) -> Expr:
+    return Total(expression, len(patches)) if patches else expression
+
+
+def split_name(name: str) -> tuple[str, str | None]:
+    """I[Ohio] as I and Ohio. A plain name has no patch."""
+    found = _INDEXED.fullmatch(name)
+    return (found[1], found[2]) if found else (name, None)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Each link is an origin, a destination and a rate per head. They are in order of origin."""
+
+    names: tuple[str, ...]
+    origins: NDArray[np.int64]
+    destinations: NDArray[np.int64]
+    rates: NDArray[np.float64]
+    file: Path | None = None  # of the links
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Network) and self._contents == other._contents
+
+    def __hash__(self) -> int:
+        return hash(self._contents[1:])
+
+    @cached_property
+    def _contents(self) -> tuple[Any, ...]:
+        return self.names, *(x.tobytes() for x in (self.origins, self.destinations, self.rates))
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {composed(name): k for k, name in enumerate(self.names)}
+
+    def number(self, patch: str) -> int:
+        if (k := self._numbers.get(composed(patch.strip()))) is None:
+            raise Fault(f"unknown patch '{patch}'", suggest(patch, self.names, "patches"))
+        return k
+
+    @cached_property
+    def leaving(self) -> NDArray[np.float64]:
+        """The rate per head at which each patch is left."""
+        return np.bincount(self.origins, self.rates, len(self)).astype(float)
+
+    @cached_property
+    def arriving(self) -> Any:
+        """The sparse matrix of rates, (destination, origin)."""
+        from scipy.sparse import csr_array
+
+        return csr_array((self.rates, (self.destinations, self.origins)), (len(self), len(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """A column has a value for each patch, or NaN where the model's own holds."""
+
+    network: Network
+    columns: Mapping[str, NDArray[np.float64]]
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Patches)
+            and self.network == other.network
+            and self.columns.keys() == other.columns.keys()
+            and all(np.array_equal(x, other.columns[n], True) for n, x in self.columns.items())
+        )
+
+    def without(self, names: Mapping[str, Any]) -> "Patches":
+        return replace(self, columns={n: x for n, x in self.columns.items() if n not in names})
+
+    def with_cell(self, name: str, patch: int, value: float) -> "Patches":
+        column = self.columns.get(name, np.full(len(self.network), math.nan)).copy()
+        column[patch] = value
+        return replace(self, columns={**self.columns, name: column})
+
+
+@dataclass(frozen=True)
+class Geography:
+    """What the equations need to know of the patches."""
+
+    network: Network
+    movers: tuple[tuple[Symbol, Expr], ...]  # each state that travels, and how many are apt to
+    local: frozenset[Symbol] = frozenset()  # the parameters that differ by patch
+
+
+class PatchEvaluator(Evaluator):
+    """A value that differs by patch has two axes, (patch, run). Any other has one at most."""
+
+    def __init__(self, values: Mapping[Expr, Any], network: Network) -> None:
+        super().__init__(values)
+        self.network = network
+
+    def by_patch(self, value: Any) -> NDArray[np.float64]:
+        return np.broadcast_to(value, np.broadcast_shapes(np.shape(value), (len(self.network), 1)))
+
+    def _compute(self, node: Expr) -> Any:
+        if not isinstance(node, Across):
+            return super()._compute(node)
+        each = self.by_patch(self._value(node.args[0]))
+        if isinstance(node, Total | At):
+            # Each run's patches lie in a row, so that its sum does not depend on the batch.
+            one = each[int(node.args[1])] if isinstance(node, At) else each.T.copy().sum(axis=1)
+            return one[0] if len(one) == 1 else one
+        if isinstance(node, Arrivals):
+            return self.network.arriving @ each
+        assert isinstance(node, Departures)
+        return self.network.leaving[:, None] * each
+
+
+def without_travel(rates: Sequence[Expr]) -> tuple[Expr, ...]:
+    staying = {x: S.Zero for x in nodes(rates) if isinstance(x, Arrivals | Departures)}
+    return tuple(substitute(rate, staying) for rate in rates)
+
+
+def is_local(node: Expr, local: frozenset[Symbol] | set[Symbol]) -> bool:
+    """Whether an expression differs by patch, if the symbols in `local` do."""
+    if isinstance(node, Across):
+        return not isinstance(node, Total | At)
+    return node in local or any(is_local(argument, local) for argument in node.args)

@@ -1,0 +1,1 @@
+"""Users' text and tables, as people save them."""
