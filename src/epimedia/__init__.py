@@ -7,15 +7,18 @@ or asking the command for help, does not wait for the numerical libraries.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from epimedia.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from epimedia.api.analysis import Analysis, analyze
     from epimedia.api.bifurcation import Diagram, bifurcate
-    from epimedia.api.simulation import Runs, simulate
+    from epimedia.api.runs import Runs
+    from epimedia.api.sensitivity import Sensitivity, sensitivity
+    from epimedia.api.simulation import simulate
+    from epimedia.api.sweep import Sweep, sweep
     from epimedia.errors import ComputationError, EpimediaError, EpimediaWarning, InputError
     from epimedia.formats.catalogue import load, models, show
     from epimedia.model.model import Model
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Analysis",
@@ -26,18 +29,25 @@ __all__ = [
     "InputError",
     "Model",
     "Runs",
+    "Sensitivity",
+    "Sweep",
     "analyze",
     "bifurcate",
     "load",
     "models",
+    "sensitivity",
     "show",
     "simulate",
+    "sweep",
 ]
 
 _HOMES = {
     "api.analysis": ("Analysis", "analyze"),
     "api.bifurcation": ("Diagram", "bifurcate"),
-    "api.simulation": ("Runs", "simulate"),
+    "api.runs": ("Runs",),
+    "api.sensitivity": ("Sensitivity", "sensitivity"),
+    "api.simulation": ("simulate",),
+    "api.sweep": ("Sweep", "sweep"),
     "errors": ("ComputationError", "EpimediaError", "EpimediaWarning", "InputError"),
     "formats.catalogue": ("load", "models", "show"),
     "model.model": ("Model",),

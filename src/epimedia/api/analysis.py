@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from epimedia.engine.request import check_seed, positive
+from epimedia.errors import InputError
 from epimedia.formats.catalogue import ModelLike, load
 from epimedia.model.faults import reported
 from epimedia.model.model import source_of
@@ -31,6 +32,8 @@ class Analysis(Findings):
         """Two states, with their nullclines, the run, the equilibria and the cycles."""
         from epimedia.report.figures.phase_plane import phase_plane_figure
 
+        if self.model.patches:
+            raise InputError("a model of many patches has no phase plane")
         return phase_plane_figure(self, x, y)
 
     def __repr__(self) -> str:

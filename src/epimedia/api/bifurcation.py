@@ -1,23 +1,24 @@
 """`bifurcate` and its result."""
 
-import math
-import numbers
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from epimedia.engine.request import check_seed
+from sympy import Symbol
+
+from epimedia.api.ranges import LARGEST, Range, checked_range
+from epimedia.dynamics.orbits.survey import MOST_STATES
+from epimedia.engine.request import check_seed, checked_name
 from epimedia.errors import EpimediaWarning, InputError, printable, suggest
 from epimedia.formats.catalogue import ModelLike, load
+from epimedia.model.expansion import expanded
 from epimedia.model.faults import reported
 from epimedia.model.model import (
     Model,
-    constant_value,
     document_of,
-    setting_of,
     source_of,
-    system_of,
 )
+from epimedia.model.patches import split_name
 from epimedia.model.schema import composed
 from epimedia.report.data import bifurcations_data, branch_table
 from epimedia.report.diagram_summary import diagram_summary
@@ -27,9 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-Range = Sequence[float | str] | None
-
-_NARROWEST, _LARGEST = 1e-7, 1e100
+_NARROWEST = 1e-7
 
 
 class Diagram(Bifurcations):
@@ -74,6 +73,7 @@ def bifurcate(
     if not isinstance(given, Mapping) or len(given) not in (1, 2):
         raise InputError('vary one or two parameters, each with a range, as in {"beta": (0, 1)}')
     ranges = dict(_checked(model, composed(str(name)), ends) for name, ends in given.items())
+    model = _written_out(model, ranges) if model.patches else model
     with reported(source_of(model)):
         result = Diagram._of(model, ranges, bool(cycles), seed)
     for warning in result.warnings:
@@ -82,47 +82,35 @@ def bifurcate(
 
 
 def _checked(model: Model, name: str, ends: Range) -> tuple[str, tuple[float, float]]:
-    if name not in model.parameters:
-        hint = suggest(name, model.parameters, "parameters")
-        if name in model.states or name in document_of(model).definitions:
-            what = "a state" if name in model.states else "a definition"
+    plain = split_name(name)[0] if model.patches else name
+    document = document_of(model)
+    if plain not in document.parameters:
+        hint = suggest(plain, document.parameters, "parameters")
+        if plain in document.states or plain in document.definitions:
+            what = "a state" if plain in document.states else "a definition"
             hint = f"It is {what}. Write it in terms of a parameter, and vary that."
         raise InputError(printable(f"unknown parameter '{name[:100]}' to vary\n{hint}"))
-    low, high = _own_range(model, name) if ends is None else _ends(model, name, ends)
-    if not max(abs(low), abs(high)) < _LARGEST:
-        raise InputError(f"the range of '{name}' must be finite, and within {_LARGEST:g} of 0")
-    if not low < high:
-        raise InputError(
-            f"the range of '{name}', {low:g} to {high:g}, is empty\nPut the lower end first."
-        )
-    if high - low < max(_NARROWEST * max(abs(low), abs(high)), 1 / _LARGEST):
+    name = checked_name(model, name, "to vary")
+    low, high = checked_range(model, name, ends)
+    if high - low < max(_NARROWEST * max(abs(low), abs(high)), 1 / LARGEST):
         raise InputError(f"the range of '{name}' is too narrow: its ends must differ in 7 digits")
     return name, (low, high)
 
 
-def _own_range(model: Model, name: str) -> tuple[float, float]:
-    setting = setting_of(model)
-    symbol = next(p for p in system_of(model).parameters if p.name == name)
-    if symbol not in setting.ranges:
-        raise InputError(f"'{name}' has no range in the model\nGive one, as in {name}=LOW:HIGH.")
-    low, high = (float(setting.evaluator()(end)) for end in setting.ranges[symbol])
-    return low, high
-
-
-def _ends(model: Model, name: str, ends: Any) -> tuple[float, float]:
-    is_pair = not isinstance(ends, str | Mapping) and hasattr(ends, "__len__") and len(ends) == 2
-    if not is_pair or not all(isinstance(end, numbers.Real | str) for end in ends):
-        raise InputError(f"the range of '{name}' must be two numbers, (low, high)")
-    low, high = (_value(model, name, end) for end in ends)
-    if math.isnan(low + high):
-        raise InputError(f"the range of '{name}' must be finite")
-    return low, high
-
-
-def _value(model: Model, name: str, end: Any) -> float:
-    try:
-        return float(end)
-    except OverflowError:
-        return math.inf
-    except ValueError:
-        return constant_value(model, end, f"{name}={end}")
+def _written_out(model: Model, ranges: Mapping[str, tuple[float, float]]) -> Model:
+    """A parameter that is varied by its plain name is one for all patches."""
+    if len(model.states) > MOST_STATES:
+        raise InputError(
+            f"bifurcate follows patches up to {MOST_STATES} states in all, "
+            f"not {len(model.states):,}\nSweep R0 and endemic(X) instead."
+        )
+    shared = {
+        n: ends[1] for n, ends in ranges.items() if "[" not in n and n not in model.parameters
+    }
+    local = [Symbol(split_name(name)[0]) for name in ranges if "[" in name]
+    result = expanded(model.with_values(shared), local)
+    for name in (name for name in ranges if name not in result.parameters):
+        raise InputError(
+            f"bifurcate cannot vary '{name}' here\nGive the factor a parameter of its own."
+        )
+    return result

@@ -12,7 +12,9 @@ from epimedia import __version__
 from epimedia.cli.analyze import analyze
 from epimedia.cli.bifurcate import bifurcate
 from epimedia.cli.catalogue import models, show
+from epimedia.cli.sensitivity import sensitivity
 from epimedia.cli.simulate import simulate
+from epimedia.cli.sweep import sweep
 from epimedia.errors import EpimediaError, InputError, printable
 
 app = typer.Typer(
@@ -21,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (analyze, simulate, bifurcate, models, show):
+for _command in (analyze, simulate, bifurcate, sweep, sensitivity, models, show):
     app.command()(_command)
 
 

@@ -60,7 +60,7 @@ def bifurcate(
 
 
 def _range(text: str) -> tuple[str, list[str] | None]:
-    name, equals, ends = (part.strip() for part in text.partition("="))
+    name, equals, ends = options.assignment(text)
     parts = [part.strip() for part in ends.split(":")]
     if not name or (equals and (len(parts) != 2 or not all(parts))):
         hint = " Steps are chosen for you." if len(parts) == 3 else ""

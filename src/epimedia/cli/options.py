@@ -1,10 +1,11 @@
 """The arguments that commands share, and where their results go."""
 
+import re
 import sys
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -42,6 +43,14 @@ Seed = Annotated[int, typer.Option(metavar="N", help="Scatters the starts of sea
 Until = Annotated[
     float | None, typer.Option(metavar="T", help="The horizon, if not the model's own.")
 ]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Threads to use; all processors by default.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Do the work on this Dask cluster instead.")
+]
+Rtol = Annotated[float, typer.Option(metavar="TOL", help="The relative error allowed in a step.")]
+MEASURES = "R0, endemic(X), peak(X), peak_time(X), final(X), total(FLOW) or time_below(X, LEVEL)"
 
 
 def chosen_model(name: str, scenarios: list[str] | None, settings: list[str] | None) -> "em.Model":
@@ -52,8 +61,24 @@ def chosen_model(name: str, scenarios: list[str] | None, settings: list[str] | N
     return model.with_values(changes) if changes else model
 
 
+def assignment(text: str) -> tuple[str, str, str]:
+    """Split at the first = that is not in the name of a patch."""
+    found = re.fullmatch(r"((?:\[[^\[\]]*\]|[^=])*+)(=?)(.*)", text, re.DOTALL)
+    assert found is not None
+    return found[1].strip(), found[2], found[3].strip()
+
+
+def varied(texts: Iterable[str], read: Callable[[str], tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, how in map(read, texts):
+        if name in found:
+            raise InputError(f"--vary names '{name}' twice")
+        found[name] = how
+    return found
+
+
 def _setting(text: str) -> tuple[str, float | str]:
-    name, _, value = (part.strip() for part in text.partition("="))
+    name, _, value = assignment(text)
     if not name or not value:
         raise InputError(f"--set {text}: write NAME=VALUE with no spaces, as in --set gamma=0.1")
     try:

@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -5,6 +6,8 @@ import typer
 
 import epimedia as em
 from epimedia.cli import options
+from epimedia.cli.progress import progress_shown
+from epimedia.errors import InputError
 
 
 def simulate(
@@ -16,10 +19,23 @@ def simulate(
     ] = False,
     set_: options.Set = None,
     scenario: options.Scenario = None,
-    rtol: Annotated[
-        float, typer.Option(metavar="TOL", help="The relative error allowed in a step.")
-    ] = 1e-9,
-    seed: Annotated[int, typer.Option(metavar="N", help="A deterministic run ignores it.")] = 0,
+    rtol: options.Rtol = 1e-9,
+    stochastic: Annotated[
+        bool, typer.Option("--stochastic", help="Count heads, and move them by chance.")
+    ] = False,
+    runs: Annotated[
+        int | None, typer.Option(metavar="N", help="The number of stochastic runs; 1 by default.")
+    ] = None,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help="exact, the default, or tau for tau-leaping.")
+    ] = None,
+    quantiles: Annotated[
+        str | None,
+        typer.Option(metavar="Q,Q,...", help="Print these quantiles of the runs, not each run."),
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Sets the stochastic runs' luck.")] = 0,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     json: options.Json = False,
     out: Annotated[
         Path | None,
@@ -31,14 +47,43 @@ def simulate(
     """Print the time course as CSV."""
     kind = options.out_format(out, (".csv", ".json", *options.FIGURES))
     chosen = options.chosen_model(model, scenario, set_)
-    runs = em.simulate(chosen, until=until, step=step, flows=flows, rtol=rtol)
+    levels = None if quantiles is None else _levels(quantiles, stochastic)
+    with progress_shown():
+        result = em.simulate(
+            chosen,
+            until=until,
+            step=step,
+            flows=flows,
+            rtol=rtol,
+            workers=workers,
+            stochastic=stochastic,
+            runs=runs,
+            method=method,
+            seed=seed,
+            scheduler=scheduler,
+        )
 
     from epimedia.report.data import csv_pieces, to_json
+    from epimedia.report.parts import extinction_in_words
 
-    columns = {"t": runs.times, **runs}
+    columns = result._columns() if levels is None else result._bands(levels)
+    data = {"extinction": result.extinction} | columns if stochastic else columns
     if out and kind in options.FIGURES:
-        options.write_figure(runs.plot(), out)
+        options.write_figure(result.plot(), out)
     elif out:
-        options.write([to_json(columns)] if kind == ".json" else csv_pieces(columns), out)
+        options.write([to_json(data)] if kind == ".json" else csv_pieces(columns, stochastic), out)
     if json or not out:
-        options.write([to_json(columns)] if json else csv_pieces(columns))
+        options.write([to_json(data)] if json else csv_pieces(columns, stochastic))
+    if result.extinction:
+        print(extinction_in_words(result.extinction, chosen, result.times[-1]), file=sys.stderr)
+
+
+def _levels(text: str, stochastic: bool) -> list[float]:
+    from epimedia.engine.request import checked_levels
+
+    if not stochastic:
+        raise InputError("--quantiles is for stochastic runs\nAdd --stochastic, or leave it out.")
+    try:
+        return checked_levels([float(part) for part in text.split(",")]).tolist()
+    except ValueError:
+        raise InputError(f"--quantiles {text}: write shares, as in 0.05,0.5,0.95") from None

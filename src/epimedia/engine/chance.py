@@ -42,8 +42,11 @@ class Sample:
 class JumpProcess:
     """The states that flows move are head counts. Those with an equation stay continuous."""
 
-    def __init__(self, model: Model, times: Array, rtol: float, method: str, flows: bool) -> None:
-        self._model, self._times, self._rtol = model, times, rtol
+    def __init__(
+        self, model: Model, times: Array, rtol: float, method: str, flows: bool, seed: int
+    ) -> None:
+        self._arguments = (model, times, rtol, method, flows, seed)
+        self._model, self._times, self._rtol, self._seed = model, times, rtol, seed
         self._leap, self._flows = LEAPS[method], flows
         self._system = _by_chance(model)
         values, _ = start_values(model, setting_of(model).evaluator())
@@ -55,9 +58,12 @@ class JumpProcess:
         self.names = self._all_names if flows else tuple(model.states)
         self.has_infected = bool(self._system.watches)
 
-    def sample(self, seed: int, runs: range, workers: int | None) -> Sample:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return JumpProcess, self._arguments
+
+    def __call__(self, runs: range, workers: int | None) -> Sample:
         """A run's random numbers depend on the seed and on its own number, and on nothing else."""
-        key = np.random.SeedSequence(seed).generate_state(2, np.uint64)
+        key = np.random.SeedSequence(self._seed).generate_state(2, np.uint64)
         words = np.random.Philox(key=key, counter=runs.start).random_raw(4 * len(runs))
         with reported(source_of(self._model)):
             solution = solve(

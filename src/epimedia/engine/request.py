@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -46,13 +46,20 @@ def positive(name: str, value: Any) -> float:
 def checked_times(given: ArrayLike) -> Array:
     if isinstance(given, range):
         _check_time_count(len(given))
-    times = _numbers("times", given)
+    times = numbers_in("times", given)
     if times.ndim != 1 or not times.size:
         raise InputError("times must be a list of numbers, such as numpy.arange(366)")
     _check_time_count(times.size)
     if not np.isfinite(times).all() or times[0] < 0 or (np.diff(times) < 0).any():
         raise InputError("times must be finite and in order, from 0 on: every run starts at time 0")
     return times.copy()
+
+
+def checked_levels(given: ArrayLike) -> Array:
+    levels = np.ravel(numbers_in("quantiles", given))
+    if not levels.size or not ((levels >= 0) & (levels <= 1)).all():
+        raise InputError("quantiles must lie from 0 to 1, as in 0.05, 0.5, 0.95")
+    return levels
 
 
 def checked_name(model: Model, typed: Any, role: str) -> str:
@@ -78,7 +85,7 @@ def checked_batch(model: Model, given: Mapping[str, ArrayLike]) -> dict[Symbol, 
     columns = {}
     for typed, values in given.items():
         name = checked_name(model, typed, "in parameters")
-        columns[name] = _numbers(f"the values of '{name}'", values)
+        columns[name] = numbers_in(f"the values of '{name}'", values)
         if columns[name].ndim > 1 or not columns[name].size:
             raise InputError(f"'{name}' needs one number, or a flat list with one for each run")
     lengths = {name: len(column) for name, column in columns.items() if column.ndim}
@@ -95,6 +102,23 @@ def check_size(runs: int, times: int, series: int) -> None:
             f"{runs:,} runs by {times:,} times by {series} series is past the limit of "
             f"{limits.OUTPUT_VALUES:,} values\nAsk for fewer times, or split the batch."
         )
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    is_whole = isinstance(value, numbers.Integral) or (
+        isinstance(value, float) and value.is_integer()
+    )
+    if isinstance(value, bool) or not is_whole or value < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    return int(value)
+
+
+def one_of(name: str, value: Any, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise InputError(
+            printable(f"unknown {name} {str(value)[:50]!r}\nChoose from {', '.join(known)}.")
+        )
+    return value
 
 
 def check_seed(seed: int) -> None:
@@ -117,7 +141,7 @@ def _check_time_count(count: float) -> None:
         )
 
 
-def _numbers(what: str, given: ArrayLike) -> Array:
+def numbers_in(what: str, given: ArrayLike) -> Array:
     try:
         array = (
             np.ma.filled(given.astype(float), np.nan)

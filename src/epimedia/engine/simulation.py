@@ -67,8 +67,12 @@ def run(
     trace: bool = False,
     most_steps: int = MOST_STEPS,
     watches: tuple[Watch, ...] = (),
+    first_run: int = 0,
 ) -> Simulation:
-    """`flows` are those to be totalled, which need not be the model's own."""
+    """`flows` are those to be totalled, which need not be the model's own.
+
+    Warnings number the runs from `first_run`.
+    """
     system = replace(system_of(model), flows=flows, watches=watches)
     values, refused = start_values(model, setting_of(model).evaluator(varied))
     doubts = tuple(doubts_at_start(model, values))
@@ -81,7 +85,7 @@ def run(
         refused.get(index) or failure_of(solution, index, names)
         for index in map(int, solution.failed())
     )
-    warnings = (*doubts, *_remarks(model, solution, times))
+    warnings = (*doubts, *_remarks(model, solution, times, first_run))
     return Simulation(solution, names, failures, warnings)
 
 
@@ -164,11 +168,11 @@ def negative_flow_warning(name: str, rate: float, time: float) -> str:
     return f"flow '{name}' is negative ({rate:.5g} at t = {time:.4g}), so it runs backwards"
 
 
-def _remarks(model: Model, solution: Solution, times: Array) -> Iterator[str]:
-    setting, is_batch = setting_of(model), solution.series.shape[1] > 1
+def _remarks(model: Model, solution: Solution, times: Array, first_run: int) -> Iterator[str]:
+    setting, is_batch = setting_of(model), solution.series.shape[1] + first_run > 1
 
     def where(runs: Any) -> str:
-        return f" (in run {runs[0]})" if is_batch else ""
+        return f" (in run {first_run + runs[0]})" if is_batch else ""
 
     suspects = solution.remarked(Remark.WENT_NEGATIVE)
     width = len(model.patches) or 1

@@ -21,9 +21,9 @@ from epimedia.model.printing import to_text
 from epimedia.model.system import Flow
 
 
-def expanded(model: Model) -> Model:
+def expanded(model: Model, local: Iterable[Symbol] = ()) -> Model:
     """A model of one place is its own expansion. Scenarios and conditions are left out."""
-    return Expansion(model).model() if model.patches else model
+    return Expansion(model, local).model() if model.patches else model
 
 
 class Expansion:

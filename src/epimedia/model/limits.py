@@ -17,3 +17,5 @@ PATCH_SWITCHES = 10_000
 LINKS = 500_000
 OUTPUT_TIMES = 10_000_000
 OUTPUT_VALUES = 1_000_000_000
+STUDY_VALUES = 100_000_000  # of a sweep, or of a study of sensitivity
+VARIED = 32  # parameters in a grid

@@ -105,6 +105,10 @@ class Names:
                 raise _too_large()
         return expression
 
+    def in_full(self, tree: Expr) -> Expr:
+        """As `written_out`, for an expression that is not part of the model."""
+        return rewrite(tree, self._bounded, dict(self._written))
+
     def in_order(self, names: Collection[str]) -> list[str]:
         """`names`, each after those it uses."""
         chosen = set(names)

@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,8 +11,15 @@ import numpy as np
 if TYPE_CHECKING:
     from epimedia.studies.bifurcations import Bifurcations
     from epimedia.studies.findings import Findings
+    from epimedia.studies.sensitivity.levers import Levers
 
-_ROWS_AT_ONCE = 10_000
+_VALUES_AT_ONCE = 100_000
+_INDEX_KEYS = {
+    "local": ("elasticity", "derivative", "exact"),
+    "oat": ("at_low", "at_high", "quartiles"),
+    "prcc": (),
+    "sobol": ("total", "total_lower", "total_upper"),
+}
 
 
 def plain(value: Any) -> Any:
@@ -22,6 +29,10 @@ def plain(value: Any) -> Any:
         return {name: plain(getattr(value, name)) for name in names if not name.startswith("_")}
     if isinstance(value, Mapping):
         return {name: plain(entry) for name, entry in value.items()}
+    if isinstance(value, np.ndarray) and value.dtype.kind in "if":
+        cells = value.astype(object)
+        cells[~np.isfinite(value)] = None
+        return cells.tolist()
     if isinstance(value, list | tuple | np.ndarray):
         return [plain(entry) for entry in value]
     if isinstance(value, complex):
@@ -36,7 +47,7 @@ def to_json(data: Any) -> str:
 
 
 def findings_data(findings: "Findings") -> dict[str, Any]:
-    data = _with_model(findings)
+    data = with_model(findings)
     if findings.media_effect:
         data["media_effect"]["change"] = plain(findings.media_effect.change)
     return data
@@ -44,7 +55,7 @@ def findings_data(findings: "Findings") -> dict[str, Any]:
 
 def bifurcations_data(found: "Bifurcations") -> dict[str, Any]:
     """Branches and points lack the keys that do not apply to their type."""
-    data = _with_model(found)
+    data = with_model(found)
     for key in ("branches", "points"):
         parts = zip(getattr(found, key), data[key], strict=True)
         data[key] = [
@@ -54,12 +65,31 @@ def bifurcations_data(found: "Bifurcations") -> dict[str, Any]:
     return data
 
 
-def _with_model(result: "Findings | Bifurcations") -> dict[str, Any]:
+def levers_data(found: "Levers") -> dict[str, Any]:
+    """An index lacks the keys that its method never fills."""
+    return with_model(found, indices={name: _filled(found, x) for name, x in found.indices.items()})
+
+
+def _filled(found: "Levers", index: Any) -> dict[str, Any]:
+    extra = _INDEX_KEYS[found.method]
+    return {key: getattr(index, key) for key in ("value", "lower", "upper", *extra)}
+
+
+def index_table(found: "Levers") -> dict[str, list[Any]]:
+    rows = [{"parameter": name, **_filled(found, x)} for name, x in found.indices.items()]
+    for row in rows if found.method == "oat" else ():
+        row.update(zip(("q1", "median", "q3"), row.pop("quartiles") or [None] * 3, strict=True))
+    return {key: [row[key] for row in rows] for key in rows[0]}
+
+
+def with_model(result: Any, **replaced: Any) -> dict[str, Any]:
     model = result.model
     described = {"name": model.name, "time_unit": model.time_unit}
-    return plain(result) | {
-        "model": plain(described | {"parameters": model.parameters, "states": model.states})
-    }
+    return (
+        plain(result)
+        | plain(replaced)
+        | {"model": plain(described | {"parameters": model.parameters, "states": model.states})}
+    )
 
 
 def branch_table(found: "Bifurcations") -> dict[str, list[Any]]:
@@ -92,14 +122,27 @@ def branch_table(found: "Bifurcations") -> dict[str, list[Any]]:
 def table_pieces(columns: Mapping[str, list[Any]]) -> Iterator[str]:
     """CSV of words and numbers, with an empty cell for None."""
     for row in (columns, *zip(*columns.values(), strict=True)):
-        yield ",".join("" if cell is None else str(cell) for cell in row) + "\n"
+        yield ",".join("" if cell is None else _quoted(str(cell)) for cell in row) + "\n"
 
 
-def csv_pieces(columns: Mapping[str, Any]) -> Iterator[str]:
-    """The names are those of a model, so none needs quotes or can be read as a formula."""
-    yield ",".join(columns) + "\n"
-    for start in range(0, len(next(iter(columns.values()))), _ROWS_AT_ONCE):
-        block = np.column_stack(
-            [column[start : start + _ROWS_AT_ONCE] for column in columns.values()]
-        )
-        yield "".join(",".join(map(repr, row)) + "\n" for row in block.tolist())
+def csv_pieces(columns: Mapping[str, Any], whole: bool = False) -> Iterator[str]:
+    """With `whole`, whole numbers have no decimal point."""
+    count = len(next(iter(columns.values())))
+    return csv_in_blocks(lambda rows: {n: x[rows] for n, x in columns.items()}, count, whole)
+
+
+def csv_in_blocks(
+    columns: Callable[[slice], Mapping[str, Any]], count: int, whole: bool = False
+) -> Iterator[str]:
+    """NaN is an empty cell. Each name starts with a letter, so none can be read as a formula."""
+    names = columns(slice(0, 0))
+    yield ",".join(map(_quoted, names)) + "\n"
+    size = max(1, _VALUES_AT_ONCE // len(names))
+    for start in range(0, count, size):
+        block = np.column_stack([*columns(slice(start, start + size)).values()])
+        text = "".join(",".join(map(repr, row)) + "\n" for row in block.tolist()).replace("nan", "")
+        yield text.replace(".0,", ",").replace(".0\n", "\n") if whole else text
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text

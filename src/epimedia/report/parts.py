@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from epimedia.errors import printable
 from epimedia.model.model import Model, document_of, replaced_in
-from epimedia.report.text import listing, number, paragraph
+from epimedia.model.patches import split_name
+from epimedia.report.text import duration, listing, number, paragraph
+from epimedia.studies.ensemble import Extinction
 
 
 def joined(parts: Iterable[Iterable[str]], emphasis: Callable[[str], str]) -> str:
@@ -16,13 +18,41 @@ def joined(parts: Iterable[Iterable[str]], emphasis: Callable[[str], str]) -> st
 def title(model: Model) -> Iterator[str]:
     yield model.name
     yield from paragraph(model.citation)
-    given = {
-        **document_of(model).definitions,
-        **{n: f"{v:g}" for n, v in (*model.states.items(), *model.parameters.items())},
-    }
-    yield from paragraph(
-        listing([f"{name} = {given[name]}" for name in replaced_in(model)]), label="with "
+    document, changes = document_of(model), []
+    for name in replaced_in(model):
+        value = model.states.get(name, model.parameters.get(name))
+        # With patches, a name that has no one value is shown as it was typed.
+        typed = {n: x.initial for n, x in document.states.items()} | document.definitions
+        typed |= {n: x.value for n, x in document.parameters.items()}
+        if value is not None or name in typed:
+            changes.append(f"{name} = {typed[name] if value is None else f'{value:g}'}")
+    yield from paragraph(listing(changes), label="with ")
+
+
+def summed(model: Model, values: Mapping[str, float]) -> Mapping[str, float]:
+    """Over the patches, if there are any."""
+    totals: dict[str, float] = {}
+    for name, value in values.items():
+        plain = split_name(name)[0] if model.patches else name
+        totals[plain] = totals.get(plain, 0) + value
+    return totals
+
+
+def state_in_words(model: Model, state: Mapping[str, float]) -> str:
+    where = f" over all {len(model.patches):,} patches" * bool(model.patches)
+    return assignments(summed(model, state)) + where
+
+
+def extinction_in_words(extinction: Extinction, model: Model, until: float) -> str:
+    x, unit = extinction, model.time_unit
+    text = (
+        f"Extinction by t = {duration(until, unit)}: probability {x.probability:.3g} "
+        f"(95% interval {x.lower:.3g} to {x.upper:.3g})"
     )
+    if x.quartiles:
+        low, median, high = (number(time, 4) for time in x.quartiles)
+        text += f"; median time {median}, quartiles {low} and {high}"
+    return printable(text)
 
 
 def notes(texts: Sequence[str]) -> Iterator[str]:

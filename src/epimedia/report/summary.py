@@ -4,8 +4,18 @@ from collections.abc import Callable, Iterator
 
 from epimedia.dynamics.equilibria import Equilibrium, Spread
 from epimedia.dynamics.reproduction.next_generation import ReproductionNumber
+from epimedia.model.model import Model
 from epimedia.report import long_run_summary
-from epimedia.report.parts import assignments, conjugates, joined, notes, sentence, title
+from epimedia.report.parts import (
+    assignments,
+    conjugates,
+    joined,
+    notes,
+    sentence,
+    state_in_words,
+    summed,
+    title,
+)
 from epimedia.report.text import WIDTH, duration, listing, number, paragraph, percent, sum_of, table
 from epimedia.studies.findings import Findings
 from epimedia.studies.outbreak import Outbreak
@@ -22,7 +32,7 @@ def summary(findings: Findings, emphasis: Callable[[str], str] = str) -> str:
     """`emphasis` styles the first line of each part."""
     parts = (
         title(findings.model),
-        _r0(findings.r0, findings.model.time_unit),
+        _r0(findings.r0, findings.model),
         _equilibria(findings),
         long_run_summary.orbits(findings),
         long_run_summary.proofs(findings),
@@ -33,7 +43,7 @@ def summary(findings: Findings, emphasis: Callable[[str], str] = str) -> str:
     return joined(parts, emphasis)
 
 
-def _r0(r0: ReproductionNumber, unit: str) -> Iterator[str]:
+def _r0(r0: ReproductionNumber, model: Model) -> Iterator[str]:
     if r0.value is None:
         yield "R0 is not given"
         yield from paragraph(sentence(r0.reason))
@@ -43,9 +53,9 @@ def _r0(r0: ReproductionNumber, unit: str) -> Iterator[str]:
     digits = 6 if abs(r0.value - 1) > 1e-4 else 15
     yield f"R0 = {number(r0.value, digits)}: {verdict}"
     if r0.period:
-        method = f"over {duration(r0.period, unit)} (Bacaër; Wang and Zhao)"
+        method = f"over {duration(r0.period, model.time_unit)} (Bacaër; Wang and Zhao)"
         yield from paragraph(method, label="periodic        ")
-    if r0.formula or not r0.period:
+    if r0.formula or r0.F:
         formula = r0.formula or "none that is short enough; the number comes from F and V"
         yield from paragraph(formula, label="formula         ")
     taken = [
@@ -56,8 +66,8 @@ def _r0(r0: ReproductionNumber, unit: str) -> Iterator[str]:
         yield from paragraph(text, label=" " * 16 if k else "new infections  ")
     if len(taken) > 8:
         yield f"{'':18}and {len(taken) - 8} more"
-    yield from paragraph(assignments(r0.disease_free), label="taken at        ")
-    if r0.period:
+    yield from paragraph(state_in_words(model, r0.disease_free), label="taken at        ")
+    if not r0.F:
         return
     if len(r0.infected) > _LARGEST_MATRIX:
         yield f"  F and V         {len(r0.infected)} by {len(r0.infected)}; see --json"
@@ -75,7 +85,11 @@ def _r0(r0: ReproductionNumber, unit: str) -> Iterator[str]:
 def _equilibria(findings: Findings) -> Iterator[str]:
     if findings.equilibria_method is None:
         yield "Equilibria are not sought"
-        yield "  The model keeps changing with time."
+        yield (
+            "  The model keeps changing with time."
+            if findings.model.infected or not findings.model.patches
+            else "  With many patches, they are sought only if the model names its infected states."
+        )
         return
     found, r0 = findings.equilibria, findings.r0.value
     continua = sum(e.continuum is not None for e in found)
@@ -93,14 +107,15 @@ def _equilibria(findings: Findings) -> Iterator[str]:
     totals = [assignments(short)] * bool(short) + [f"{more} weighted; see --json"] * bool(more)
     yield from paragraph(", and ".join(totals), label="conserved       ")
     for equilibrium in found[:_MOST_EQUILIBRIA]:
-        yield from _equilibrium(equilibrium, findings.model.time_unit)
+        yield from _equilibrium(equilibrium, findings.model)
     if len(found) > _MOST_EQUILIBRIA:
         yield f"  and {len(found) - _MOST_EQUILIBRIA} more; see --json"
     if r0 is not None and r0 < 1 and any(e.kind == "endemic" for e in found):
         yield "  Endemic states exist although R0 < 1."
 
 
-def _equilibrium(equilibrium: Equilibrium, unit: str) -> Iterator[str]:
+def _equilibrium(equilibrium: Equilibrium, model: Model) -> Iterator[str]:
+    unit = model.time_unit
     headline = _STABILITY[equilibrium.stable] + equilibrium.type
     if equilibrium.period:
         damped = "damped " if equilibrium.stable else ""
@@ -110,10 +125,22 @@ def _equilibrium(equilibrium: Equilibrium, unit: str) -> Iterator[str]:
         yield from paragraph(f"at the point below, and across the continuum: {headline}", 18)
     else:
         yield f"  {equilibrium.kind:16}{headline}"
-    yield from paragraph(assignments(equilibrium.state), 18)
-    for name, rate in equilibrium.growing.items():
+    yield from paragraph(state_in_words(model, equilibrium.state), 18)
+    if model.patches and equilibrium.kind == "endemic":
+        yield from paragraph(_worst_patches(model, equilibrium), 18, "most infected in ")
+    for name, rate in summed(model, equilibrium.growing).items():
         yield f"{'':18}{name} accumulates at {number(rate)} per {unit or 'unit of time'}"
-    yield from paragraph(conjugates(equilibrium.eigenvalues), 18, "eigenvalues ")
+    label = "leading eigenvalues " if model.patches else "eigenvalues "
+    yield from paragraph(conjugates(equilibrium.eigenvalues), 18, label)
+
+
+def _worst_patches(model: Model, equilibrium: Equilibrium) -> str:
+    counts = [equilibrium.state[name] for name in model.infected]
+    infected = {
+        patch: sum(counts[k :: len(model.patches)]) for k, patch in enumerate(model.patches)
+    }
+    worst = sorted(infected, key=lambda patch: -infected[patch])[:5]
+    return listing([f"{patch} ({number(infected[patch], 4)})" for patch in worst])
 
 
 def _continuum(spread: Spread) -> str:

@@ -1,23 +1,29 @@
 """Everything that `analyze` finds out about a model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+from epimedia.dynamics.compound import CompoundTest
 from epimedia.dynamics.equilibria import Equilibrium, find_equilibria
 from epimedia.dynamics.family import Family
+from epimedia.dynamics.forcing import Forcing, forcing_of
 from epimedia.dynamics.orbits.orbit import Orbit
+from epimedia.dynamics.orbits.survey import MOST_STATES
 from epimedia.dynamics.progress import working_on
 from epimedia.dynamics.reproduction.infections import Infections
 from epimedia.dynamics.reproduction.next_generation import ReproductionNumber, reproduction_number
+from epimedia.model.expansion import expanded
 from epimedia.model.grammar import parse
-from epimedia.model.model import Model, document_of
+from epimedia.model.model import Model, document_of, typical_patch
 from epimedia.studies.course import Course
 from epimedia.studies.horizon import natural_horizon
 from epimedia.studies.long_run import GlobalBehaviour, long_run
 from epimedia.studies.outbreak import Outbreak, follow, measure
+from epimedia.studies.patch_findings import PatchCourse, PatchStudy
 
 COUNTERFACTUAL = "no_media"
+_FEW_STATES = 8
 MEASURES = ("peak", "peak_time", "waves", "total_infections", "endemic_level")
 
 
@@ -55,7 +61,7 @@ class Findings:
     media_effect: MediaEffect | None  # None without those, or without a no_media scenario
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    _courses: tuple[Course, ...] = field(repr=False)  # the model's, then the counterfactual's
+    _courses: tuple[Course | PatchCourse, ...] = field(repr=False)  # with media, then without
     _family: Family | None = field(repr=False)
 
     @classmethod
@@ -63,7 +69,10 @@ class Findings:
         models = [model]
         if COUNTERFACTUAL in model.scenarios:
             models.append(model.with_scenario(COUNTERFACTUAL))
-        infections = [Infections(each) for each in models]
+        if model.patches and not _is_written_out(model):
+            return cls._of_patches(models, until)
+        overruled, models = _overruled(model), list(map(expanded, models))
+        model, infections = models[0], [Infections(each) for each in models]
         working_on("finding R0")
         r0 = reproduction_number(model, infections[0])
         working_on("finding the equilibria")
@@ -75,13 +84,6 @@ class Findings:
         runs = zip(models, courses, equilibria, strict=True) if hosts else ()
         outbreaks = [measure(each, hosts, course, found, until) for each, course, found in runs]
 
-        warnings = list(courses[0].warnings)
-        warnings += [
-            f"without media, {w}" for c in courses[1:] for w in c.warnings if w not in warnings
-        ]
-        for prefix, course in zip(("", "without media, "), courses, strict=False):
-            warnings += [prefix + course.failure.message] if course.failure else []
-        warnings += _overruled(model)
         own = equilibria[0]
         late = long_run(model, infections[0], own, r0.value, seed)
         if own.method is None and late.behaviour.reason is None:
@@ -101,10 +103,60 @@ class Findings:
             outbreak=outbreaks[0] if outbreaks else None,
             media_effect=MediaEffect(*outbreaks) if len(outbreaks) == 2 else None,
             notes=(*r0.notes, *own.notes, *late.notes),
-            warnings=tuple(warnings),
+            warnings=(*_warnings(courses), *overruled),
             _courses=courses,
             _family=late.family,
         )
+
+    @classmethod
+    def _of_patches(cls, models: list[Model], until: float | None) -> Self:
+        studies = list(map(PatchStudy, models))
+        r0, hosts = studies[0].r0(), studies[0].hosts
+        equilibria = [study.equilibria(endemic_only=k > 0) for k, study in enumerate(studies)]
+        working_on("following the outbreak")
+        until = until or models[0].until or max(natural_horizon(x.form.typical) for x in studies)
+        courses = tuple(PatchCourse(*pair, until) for pair in zip(models, studies, strict=True))
+        runs = zip(studies, courses, equilibria, strict=True) if hosts else ()
+        outbreaks = [study.outbreak(course, found) for study, course, found in runs]
+        reason = "the model has many patches"
+        return cls(
+            model=models[0],
+            r0=r0,
+            equilibria=equilibria[0].found,
+            equilibria_proved_complete=False,
+            equilibria_method=equilibria[0].method,
+            conserved={},
+            orbits=(),
+            orbits_searched=False,
+            global_behaviour=GlobalBehaviour((), CompoundTest(None, reason=reason), reason=reason),
+            until=until,
+            measured=hosts,
+            outbreak=outbreaks[0] if outbreaks else None,
+            media_effect=MediaEffect(*outbreaks) if len(outbreaks) == 2 else None,
+            notes=(*r0.notes, *equilibria[0].notes),
+            warnings=(*_warnings(courses), *_overruled(models[0])),
+            _courses=courses,
+            _family=None,
+        )
+
+
+def _is_written_out(model: Model) -> bool:
+    """A few patches get the whole analysis; so do more, where only that can deal with them."""
+    if len(model.states) <= _FEW_STATES:
+        return True
+    typical = typical_patch(model)
+    needs_it = forcing_of(typical) is Forcing.SEASONAL or not model.infected
+    return needs_it and len(model.states) <= MOST_STATES
+
+
+def _warnings(courses: Sequence[Course | PatchCourse]) -> list[str]:
+    warnings = list(courses[0].warnings)
+    warnings += [
+        f"without media, {w}" for c in courses[1:] for w in c.warnings if w not in warnings
+    ]
+    for prefix, course in zip(("", "without media, "), courses, strict=False):
+        warnings += [prefix + course.failure.message] if course.failure else []
+    return warnings
 
 
 def _overruled(model: Model) -> list[str]:

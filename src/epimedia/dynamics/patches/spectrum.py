@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from epimedia.dynamics.patches.matrix import Matrix, Singular, Solver
-from epimedia.dynamics.stability import restricted
+from epimedia.dynamics.stability import Stability, classified, restricted
 from epimedia.engine.solve import Array
 
 LEADING = 6
@@ -25,13 +25,22 @@ _CONVERGED, _GOOD = 1e-9, 1e-7  # residuals, against the fastest rate
 class Spectrum:
     values: list[complex]
     doubt: float = 0.0  # the residual of the first, if that did not converge
+    fastest: float = 0.0  # a fast rate of the model
+
+    @property
+    def stability(self) -> Stability:
+        found = classified(self.values, self.fastest)
+        if self.doubt and abs(self.values[0].real) < 3 * self.doubt:
+            return replace(found, stable=None)
+        # The eigenvalues that are not listed include ones that decay.
+        return replace(found, type="saddle") if found.type == "node" and not found.stable else found
 
 
 def leading(matrix: Matrix, totals: Any, solver: Solver) -> Spectrum:
     """With the conserved `totals` held fixed. The matrix should be in units of its states."""
     if len(matrix) <= _DENSE:
         values = np.linalg.eigvals(restricted(matrix.dense(), totals.toarray()))
-        return Spectrum(first_few(list(map(complex, values))))
+        return Spectrum(first_few(list(map(complex, values))), 0.0, abs(values).max(initial=0))
     if totals.shape[0] == len(matrix):
         return Spectrum([])
     fastest = np.abs(np.linalg.eigvals(matrix.within_patches())).max()
@@ -68,7 +77,7 @@ def leading(matrix: Matrix, totals: Any, solver: Solver) -> Spectrum:
     for z in list(found):
         if abs(z.imag) > 1e-6 * abs(z) and not np.isclose(found, z.conjugate(), 1e-6, 0).any():
             found.append(z.conjugate())
-    return Spectrum(first_few(found), 0.0 if good else float(errors[0]))
+    return Spectrum(first_few(found), 0.0 if good else float(errors[0]), fastest)
 
 
 def first_few(values: list[complex]) -> list[complex]:

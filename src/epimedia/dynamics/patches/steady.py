@@ -15,6 +15,7 @@ from epimedia.dynamics.faces import rates_on_face
 from epimedia.dynamics.field import field_of
 from epimedia.dynamics.forcing import in_the_long_run
 from epimedia.dynamics.numbers import Numbers
+from epimedia.dynamics.orbits.survey import MOST_STATES
 from epimedia.dynamics.patches.field import PatchField
 from epimedia.dynamics.patches.matrix import DENSE, Matrix, Singular, Solver
 from epimedia.dynamics.patches.settling import settled
@@ -28,6 +29,7 @@ from epimedia.model.functions import TIME
 from epimedia.model.model import Model, setting_of, system_of, typical_patch
 from epimedia.model.patches import PatchEvaluator, without_travel
 
+SEASONS = f"with seasons, R0 and the orbits of patches are found up to {MOST_STATES} states in all"
 _SEEDS = (1e-3, 0.5)  # the shares of each patch that are infected, at the starts of the search
 
 
@@ -178,6 +180,10 @@ class Steady:
         x = field.point(start)
         return np.where(self._is_infected, np.maximum(x, 1e-20 * field.sizes), x)
 
+    def repels(self, x: Array) -> bool:
+        found = self.spectrum(x)
+        return found is not None and found.stability.stable is False
+
     def spectrum(self, x: Array) -> Spectrum | None:
         """None where the rates have no finite slope."""
         if x[self._is_infected].any():
@@ -199,7 +205,7 @@ class Steady:
         first = max(
             (healthy, cases), key=lambda x: x.values[0].real + x.doubt if x.values else -np.inf
         )
-        return Spectrum(first_few(values), first.doubt)
+        return Spectrum(first_few(values), first.doubt, max(healthy.fastest, cases.fastest))
 
     def _spectrum(self, field: PatchField, x: Array) -> Spectrum | None:
         units = abs(x) + 1e-6 * field.sizes if x.all() else field.sizes

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from sympy import S
 
+from epimedia.dynamics.family import Family
 from epimedia.dynamics.family_builder import NeverRepeats, family_of
 from epimedia.dynamics.field import field_of
 from epimedia.dynamics.forcing import Forcing, forcing_of
@@ -88,6 +89,11 @@ def reproduction_number(model: Model, infections: Infections) -> ReproductionNum
         return replace(result, reason=str(reason))
 
 
+def with_timed_events(family: Family) -> Family:
+    timed = tuple(event for event in family.events if event.condition.free_symbols == {TIME})
+    return replace(family, events=timed)
+
+
 @np.errstate(all="ignore")
 def _periodic(
     model: Model, infections: Infections, result: ReproductionNumber
@@ -95,10 +101,9 @@ def _periodic(
     family, nothing, doubt = family_of(model, infections), np.zeros(0), []
     if family.period is None and forcing_of(model) is Forcing.SEASONAL:
         return _steady(model, infections, result)
-    timed = tuple(event for event in family.events if event.condition.free_symbols == {TIME})
-    if len(timed) < len(system_of(model).events):
+    family = with_timed_events(family)
+    if len(family.events) < len(system_of(model).events):
         doubt = ["R0 leaves out the events that do not simply come with the seasons."]
-    family = replace(family, events=timed)
     if len(family.names) > MOST_STATES:
         raise NoR0(f"the periodic R0 is not sought in a model of over {MOST_STATES} states")
     average = family.at(nothing)

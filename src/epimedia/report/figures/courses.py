@@ -12,26 +12,40 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from epimedia.engine.solve import Array
 from epimedia.errors import printable
-from epimedia.model.model import Model
-from epimedia.report.figures.style import BLUE, DASHED, STYLE, VERMILION, described, tick, titled
+from epimedia.model.model import Model, document_of
+from epimedia.report.figures.style import (
+    BLUE,
+    DASHED,
+    SERIES,
+    STYLE,
+    VERMILION,
+    described,
+    tick,
+    titled,
+)
 from epimedia.report.text import sum_of
 
 if TYPE_CHECKING:
     from epimedia.studies.course import Course
+    from epimedia.studies.ensemble import Extinction
+    from epimedia.studies.patch_findings import PatchCourse
 
 _WITH: Any = {"color": BLUE, "linewidth": 1.7, "zorder": 3}
 _WITHOUT: Any = {"color": VERMILION, "linewidth": 1.4, "linestyle": DASHED}
 _MOST_PANELS = 12
+_FEW, _MOST_LINES = 10, 300  # runs that are drawn one by one; patches that are
 _LOG_RATIO = 30  # of two peaks, past which the lower would be flat on a linear axis
 
 
 def media_figure(
-    model: Model, infected: tuple[str, ...], courses: "Sequence[Course]", until: float
+    model: Model, infected: tuple[str, ...], courses: "Sequence[Course | PatchCourse]", until: float
 ) -> Figure:
     """All the infected above, and each state below. A second course is that without media."""
     styles = [_WITH | {"label": "with media"}, _WITHOUT | {"label": "without media"}]
     with mpl.rc_context(STYLE):
-        figure, lead, panels = _layout(model, list(model.states), lead=bool(infected))
+        figure, lead, panels = _layout(
+            model, list(document_of(model).states), bool(infected), bool(model.patches)
+        )
         drawn: list[tuple[Axes, tuple[str, ...]]] = [(a, (name,)) for name, a in panels.items()]
         if lead:
             lead.set_ylabel(f"infected ({sum_of(infected)})", parse_math=False)
@@ -49,29 +63,76 @@ def media_figure(
     return figure
 
 
-def runs_figure(model: Model, times: Array, series: Mapping[str, Array]) -> Figure:
+def runs_figure(
+    model: Model,
+    times: Array,
+    series: Mapping[str, Array | Mapping[str, Array]],
+    extinction: "Extinction | None" = None,
+) -> Figure:
+    """A series is one run, many, or one run in each patch."""
+    ended = extinction.times[~np.isnan(extinction.times)] if extinction else np.zeros(0)
+    shows_ends = len(ended) > _FEW and np.isfinite(ended).any()
+    is_summed = bool(model.patches) and any(
+        "[" not in name and not isinstance(x, Mapping) for name, x in series.items()
+    )
     with mpl.rc_context(STYLE):
-        figure, _, panels = _layout(model, list(series), lead=False)
+        figure, lead, panels = _layout(model, list(series), bool(shows_ends), is_summed)
         for name, axes in panels.items():
-            runs = np.atleast_2d(series[name])
-            runs = runs[np.isfinite(runs).all(axis=1)]
-            if len(runs) > 10:
-                low, median, high = np.quantile(runs, [0.05, 0.5, 0.95], axis=0)
-                axes.fill_between(
-                    times, low, high, color=BLUE, alpha=0.2, linewidth=0, label="90% of runs"
-                )
-                axes.plot(times, median, **_WITH, label="median")
-            elif len(runs):
-                axes.plot(times, runs.T, **_WITH)
+            values = series[name]
+            if isinstance(values, Mapping):
+                drawn = _by_patch(axes, times, values)
+            else:
+                drawn = _by_run(axes, times, np.atleast_2d(values))
             axes.margins(x=0)
-            _scale(axes, [runs.ravel()])
-        if (legend := next(iter(panels.values())).get_legend_handles_labels())[0]:
-            figure.legend(*legend, loc="outside lower center", ncols=2)
+            _scale(axes, [drawn.ravel()])
+        if lead:
+            moments = np.r_[0, np.sort(ended[np.isfinite(ended)]), times[-1]]
+            shares = np.r_[0 : len(moments) - 1, len(moments) - 2] / len(ended)
+            lead.step(moments, shares, where="post", **_WITH)
+            lead.set(xlim=(times[0], times[-1]), ylim=(-0.02, 1.02), ylabel="share of runs")
+            lead.set_title("extinction: no infected are left")
+        handles, labels = next(iter(panels.values())).get_legend_handles_labels()
+        if handles:
+            legend = figure.legend(
+                handles, labels, loc="outside lower center", ncols=min(4, len(handles))
+            )
+            for text in legend.texts:
+                text.set_parse_math(False)
     return figure
 
 
+def _by_run(axes: Axes, times: Array, runs: Array) -> Array:
+    runs = runs[np.isfinite(runs).all(axis=1)]
+    if len(runs) <= _FEW:
+        axes.plot(times, runs.T, **_WITH | {"linewidth": 1.7 if len(runs) == 1 else 0.8})
+        return runs
+    bands = np.quantile(runs, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
+    for k, (label, alpha) in enumerate({"95% of runs": 0.15, "50% of runs": 0.3}.items()):
+        axes.fill_between(
+            times, bands[k], bands[-1 - k], color=BLUE, alpha=alpha, lw=0, label=label
+        )
+    axes.plot(times, bands[2], **_WITH, label="median")
+    return bands
+
+
+def _by_patch(axes: Axes, times: Array, patches: Mapping[str, Array]) -> Array:
+    lines = np.vstack(list(patches.values()))
+    if len(lines) <= len(SERIES):
+        for name, line, colour in zip(patches, lines, SERIES, strict=False):
+            # Matplotlib leaves a label that starts with an underscore out of the legend.
+            axes.plot(times, line, color=colour, linewidth=1.4, label=f" {name[:22]}")
+        return lines
+    some = lines[:: len(lines) // _MOST_LINES + 1]
+    label = f"each of {len(some):,}{f' of the {len(lines):,}' * (len(some) < len(lines))} patches"
+    first, *_ = axes.plot(
+        times, some.T, color=BLUE, linewidth=0.6, alpha=0.5 if len(some) < 60 else 0.2
+    )
+    first.set_label(label)
+    return some
+
+
 def _layout(
-    model: Model, names: list[str], lead: bool
+    model: Model, names: list[str], lead: bool, is_summed: bool
 ) -> tuple[Figure, Axes | None, dict[str, Axes]]:
     shown = names[:_MOST_PANELS]
     columns = len(shown) if len(shown) < 4 else 2 if len(shown) == 4 else 3
@@ -79,6 +140,7 @@ def _layout(
         len(shown) / columns
     )
     remark = f" (the first {len(shown)} of {len(names)} series)" * (len(names) > len(shown))
+    remark += f" (totals over {len(model.patches):,} patches)" * is_summed
     figure = titled(model, (8, sum(heights) + 0.5), remark)
     grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
 
@@ -87,7 +149,7 @@ def _layout(
         for k, name in enumerate(shown)
     }
     for name, axes in panels.items():
-        is_state = name in model.states
+        is_state = name in model.states or name in document_of(model).states
         title = (
             described(model, name, 100 // columns) if is_state else f"{name[:30]}: total per step"
         )

@@ -16,11 +16,13 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from epimedia.errors import EpimediaWarning, printable
 from epimedia.formats.files import replacing
 from epimedia.model.model import Model, document_of
+from epimedia.model.patches import split_name
 from epimedia.report.text import number
 from epimedia.studies.axis import Axis
 
 # Okabe and Ito's colours. Lines also differ in their dashes, for print.
 BLUE, VERMILION, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#666666"
+SERIES = (BLUE, VERMILION, GREEN, PURPLE, "#E69F00", "#56B4E9", "#000000")
 DASHED = (0, (4, 1.6))
 STYLE: Any = {
     "font.size": 9,
@@ -73,7 +75,8 @@ def save(figure: Figure, path: Path) -> None:
 def described(model: Model, name: str, width: int = 70) -> str:
     """A state or parameter with its `doc`."""
     document = document_of(model)
-    entry = document.states.get(name) or document.parameters.get(name)
+    plain = split_name(name)[0] if model.patches else name
+    entry = document.states.get(plain) or document.parameters.get(plain)
     text = f"{name}: {printable(entry.doc)}" if entry and entry.doc else name
     short = textwrap.shorten(text, width, placeholder="...")
     return short if short != "..." else name[:30]

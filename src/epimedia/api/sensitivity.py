@@ -1,0 +1,154 @@
+"""`sensitivity` and its result."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from sympy import Symbol
+
+from epimedia.api import ranges
+from epimedia.api.sweep import RTOL
+from epimedia.engine import request
+from epimedia.errors import EpimediaWarning, InputError
+from epimedia.formats.catalogue import ModelLike, load
+from epimedia.model import limits
+from epimedia.model.model import Model, document_of, setting_of
+from epimedia.model.patches import EVERY, indexed, split_name
+from epimedia.report.data import index_table, levers_data
+from epimedia.report.levers_summary import levers_summary
+from epimedia.studies.running import crew_of
+from epimedia.studies.sensitivity.levers import SAMPLES, Levers
+from epimedia.studies.sensitivity.question import Question, Span
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_LOCAL_RTOL = 1e-12  # differences magnify the solver's error
+
+
+class Sensitivity(Levers):
+    """How much each parameter matters to one measure. Printed, it is the command's summary."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `epimedia sensitivity --json` prints."""
+        return levers_data(self)
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each parameter."""
+        import pandas as pd
+
+        return pd.DataFrame(index_table(self))
+
+    def plot(self) -> "Figure":
+        """A tornado of the indices, beside a box plot of the measure."""
+        from epimedia.report.figures.levers import levers_figure
+
+        return levers_figure(self)
+
+    def __repr__(self) -> str:
+        return levers_summary(self)
+
+
+def sensitivity(
+    model: ModelLike,
+    measure: str,
+    *,
+    method: str = "prcc",
+    vary: Mapping[str, ranges.Range] | Sequence[str] | str | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+    until: float | None = None,
+    rtol: float | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+) -> Sensitivity:
+    """Find which parameters matter to a measure, and by how much.
+
+    Args:
+        model: A Model, the name of a built-in one, or a path.
+        measure: One of the measures of `sweep`.
+        method: "local" for derivatives and elasticities, "oat" for one parameter at a time,
+            "prcc" for partial rank correlations, or "sobol" for shares of the variance.
+        vary: Parameters or initial values, each with (low, high), (low, high, "log"), or None for
+            its range in the model. By default all that have a range; for "local", all.
+        samples: The number of points; for "oat" and "sobol", for each parameter.
+        seed: Scatters the points.
+        until, rtol, workers, scheduler: As for `sweep`.
+    """
+    model, method = load(model), request.one_of("method", method, SAMPLES)
+    rtol = (_LOCAL_RTOL if method == "local" else RTOL) if rtol is None else rtol
+    request.check_options(rtol, workers)
+    request.check_seed(seed)
+    until = None if until is None else request.positive("until", until)
+    given = _by_default(model, method) if vary is None else ranges.checked_names(model, vary)
+    if method == "local":
+        given = {_as_a_factor(model, name): how for name, how in given.items()}
+    spans = {
+        name: _span(model, name, how)
+        for name, how in given.items()
+        if method != "local" or how is not None or _has_range(model, name)
+    }
+    own = {name: value for name in given if (value := _own_value(model, name)) is not None}
+    samples = _checked_samples(samples, method, len(given))
+    with crew_of(workers, scheduler) as crew:
+        question = Question(model, measure, until, rtol, crew)
+        result = Sensitivity._of(question, method, spans, own, samples, seed)
+    for warning in result.warnings:
+        warnings.warn(warning, EpimediaWarning, stacklevel=2)
+    return result
+
+
+def _by_default(model: Model, method: str) -> dict[str, None]:
+    parameters = document_of(model).parameters
+    names = [name for name in parameters if method == "local" or _has_range(model, name)]
+    if not names:
+        lack = "finite range" if parameters else "parameters"
+        raise InputError(f"the model has no {lack} to vary\nGive one, as in --vary beta=0.1:0.5.")
+    return dict.fromkeys(names)
+
+
+def _has_range(model: Model, name: str) -> bool:
+    try:
+        return bool(np.isfinite(ranges.own_range(model, name)).all())
+    except InputError:
+        return False
+
+
+def _span(model: Model, name: str, how: Any) -> Span:
+    ends, is_log = ranges.without_scale(how)
+    low, high = ranges.checked_range(model, name, ends)
+    if is_log:
+        ranges.check_positive(name, low)
+    return Span(low, high, is_log)
+
+
+def _own_value(model: Model, name: str) -> float | None:
+    """None for a plain name whose value differs by patch."""
+    plain, patch = split_name(name) if model.patches else (name, None)
+    if patch == EVERY:
+        return 1.0
+    values = np.ravel(setting_of(model).evaluator()(Symbol(plain)))
+    if patch is not None and len(values) > 1:
+        return float(values[model.patches.index(patch)])
+    return float(values[0]) if patch is not None or not np.ptp(values) else None
+
+
+def _as_a_factor(model: Model, name: str) -> str:
+    return indexed(name, EVERY) if _own_value(model, name) is None else name
+
+
+def _checked_samples(samples: int | None, method: str, count: int) -> int:
+    if method == "local":
+        return 0
+    least = {"oat": 2, "prcc": count + 4, "sobol": 8}[method]
+    samples = (
+        max(SAMPLES[method], least) if samples is None else request.whole("samples", samples, least)
+    )
+    if samples * (count + 2) * (8 if method == "sobol" else 3) > limits.STUDY_VALUES:
+        raise InputError(
+            f"{samples:,} samples of {count} parameter{'s' * (count > 1)} are too many to store: "
+            f"the limit is {limits.STUDY_VALUES:,} values\nUse fewer samples."
+        )
+    return samples

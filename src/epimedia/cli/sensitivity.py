@@ -1,0 +1,91 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import epimedia as em
+from epimedia.cli import options
+from epimedia.cli.progress import progress_shown
+from epimedia.errors import InputError
+
+
+def sensitivity(
+    model: options.ModelName,
+    measure: Annotated[list[str], typer.Option(metavar="M", help=f"{options.MEASURES}.")],
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="local (elasticities), oat (one at a time), prcc (rank correlations) or sobol.",
+        ),
+    ] = "prcc",
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="P=LOW:HIGH",
+            help="A parameter and its range, with :log to sample ratios evenly; or P alone for the "
+            "model's range. Repeatable. By default, all that have a range.",
+        ),
+    ] = None,
+    samples: Annotated[
+        int | None, typer.Option(metavar="N", help="Points; for oat and sobol, for each parameter.")
+    ] = None,
+    set_: options.Set = None,
+    scenario: options.Scenario = None,
+    until: options.Until = None,
+    rtol: Annotated[
+        float | None, typer.Option(metavar="TOL", help="The relative error allowed in a step.")
+    ] = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Scatters the points.")] = 0,
+    json: options.Json = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH", help="Also write the figure (.png, .svg, .pdf), .json or .csv."
+        ),
+    ] = None,
+) -> None:
+    """Find which parameters matter to a measure, and by how much."""
+    kind = options.out_format(out, (*options.FIGURES, ".json", ".csv"))
+    if len(measure) > 1:
+        raise InputError("sensitivity takes one --measure at a time")
+    ranges = options.varied(vary, _range) if vary else None
+    chosen = options.chosen_model(model, scenario, set_)
+    with progress_shown():
+        result = em.sensitivity(
+            chosen,
+            measure[0],
+            method=method,
+            vary=ranges,
+            samples=samples,
+            seed=seed,
+            until=until,
+            rtol=rtol,
+            workers=workers,
+            scheduler=scheduler,
+        )
+
+    from epimedia.report.data import index_table, table_pieces, to_json
+    from epimedia.report.levers_summary import levers_summary
+
+    text = to_json(result.to_dict()) if json else levers_summary(result, options.emphasis()) + "\n"
+    options.write([text])
+    if kind == ".json":
+        options.write([to_json(result.to_dict())], out)
+    elif kind == ".csv":
+        options.write(table_pieces(index_table(result)), out)
+    elif out:
+        options.write_figure(result.plot(), out)
+
+
+def _range(text: str) -> tuple[str, list[str] | None]:
+    name, equals, ends = options.assignment(text)
+    parts = [part.strip() for part in ends.split(":")]
+    if not name or (
+        equals and (parts[2:] not in ([], ["log"]) or len(parts) < 2 or not all(parts))
+    ):
+        hint = " --samples sets the number of points." if len(parts) == 3 else ""
+        raise InputError(f"--vary {text}: write P=LOW:HIGH, as in --vary beta=0.1:0.5.{hint}")
+    return name, parts if equals else None

@@ -1,0 +1,92 @@
+import math
+import re
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import epimedia as em
+from epimedia.cli import options
+from epimedia.cli.progress import progress_shown
+from epimedia.errors import InputError
+
+
+def sweep(
+    model: options.ModelName,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="P=LOW:HIGH:N",
+            help="N values of a parameter; add :log for equal ratios, or list them: P=1,2,5. "
+            "Repeatable.",
+        ),
+    ],
+    measure: Annotated[
+        list[str], typer.Option(metavar="M", help=f"{options.MEASURES}. Repeatable.")
+    ],
+    set_: options.Set = None,
+    scenario: options.Scenario = None,
+    until: options.Until = None,
+    rtol: options.Rtol = 1e-8,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="A sweep ignores it.")] = 0,
+    json: options.Json = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH", help="Write .csv, .nc, .json, .png, .svg or .pdf instead of printing."
+        ),
+    ] = None,
+) -> None:
+    """Print measures, such as R0 or a peak, over a grid of parameters as CSV."""
+    kind = options.out_format(out, (".csv", ".nc", ".json", *options.FIGURES))
+    axes = options.varied(vary, _axis)
+    if kind in options.FIGURES:
+        from epimedia.report.figures.sweeps import check_drawable
+
+        check_drawable([_count(how) for how in axes.values()])
+    chosen = options.chosen_model(model, scenario, set_)
+    with progress_shown():
+        result = em.sweep(
+            chosen, axes, measure, until=until, rtol=rtol, workers=workers, scheduler=scheduler
+        )
+
+    from epimedia.report.data import csv_in_blocks, to_json
+
+    rows = csv_in_blocks(result._columns, math.prod(result.shape))
+    if out and kind in options.FIGURES:
+        options.write_figure(result.plot(), out)
+    elif out and kind == ".nc":
+        result.to_netcdf(out)
+        print(f"Wrote {out}", file=sys.stderr)
+    elif out:
+        options.write([to_json(result.to_dict())] if kind == ".json" else rows, out)
+    if json or not out:
+        options.write([to_json(result.to_dict())] if json else rows)
+
+
+def _axis(text: str) -> tuple[str, Any]:
+    name, equals, rest = options.assignment(text)
+    parts: list[Any] = [part.strip() for part in rest.split(":")]
+    if name and not equals:
+        return name, None
+    if name and len(parts) == 1 and rest:
+        return name, [part.strip() for part in re.split(r",(?![^()\[\]]*[)\]])", rest)]
+    plain = parts[:-1] if parts[-1] == "log" else parts
+    if not name or len(plain) not in (2, 3) or not all(parts):
+        raise InputError(f"--vary {text}: write P=LOW:HIGH:N, as in --vary beta=0.1:0.5:21")
+    if len(plain) == 3:
+        try:
+            parts[2] = float(parts[2])
+        except ValueError:
+            raise InputError(f"--vary {text}: N must be a whole number, such as 21") from None
+    return name, tuple(parts)
+
+
+def _count(how: Any) -> int:
+    is_one = (isinstance(how, list) and len(how) == 1) or (
+        isinstance(how, tuple) and how[2:3] == (1,)
+    )
+    return 1 if is_one else 2

@@ -1,0 +1,149 @@
+"""Blocks of work on Dask distributed.
+
+Every task can be worked out again from what the scheduler holds, so a lost worker loses nothing.
+"""
+
+import logging
+import pickle
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any
+
+from epimedia.dynamics.progress import working_on
+from epimedia.errors import ComputationError, EpimediaError, InputError, printable
+from epimedia.version import __version__
+
+CONNECT_SECONDS = 3.0
+IDLE_SECONDS = 60.0  # with no workers at all
+_AHEAD = 4  # blocks in flight for each thread of the cluster
+_SCHEMES = ("tcp", "tls", "ws", "wss", "inproc", "ucx")
+
+
+class Cluster:
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def results(
+        self, job: Callable[[Any, int | None], Any], blocks: Iterable[Any]
+    ) -> Iterator[Any]:
+        from distributed import KilledWorker
+
+        client, name, waiting = self._client, uuid.uuid4().hex, deque[Any]()
+        try:
+            shared = client.submit(bytes, pickle.dumps(job), key=f"epimedia-job-{name}")
+            ahead, counted = 0, -1.0
+            for number, block in enumerate(blocks):
+                if time.monotonic() > counted + 1:
+                    ahead, counted = _AHEAD * max(self._threads(), 2), time.monotonic()
+                key = (f"epimedia-{name}", number)
+                waiting.append(client.submit(_work, __version__, shared, block, key=key))
+                while len(waiting) >= ahead:
+                    yield self._result(waiting.popleft())
+            while waiting:
+                yield self._result(waiting.popleft())
+        except EpimediaError:
+            raise
+        except KilledWorker:
+            raise ComputationError(
+                "one block of runs was lost with every worker that took it\n"
+                "The workers' logs say why; they may be short of memory."
+            ) from None
+        except (CancelledError, OSError) as error:
+            raise ComputationError(
+                f"the scheduler was lost, or cancelled the work: {error}"
+            ) from None
+        except ImportError as error:
+            raise ComputationError(f"a worker lacks epimedia, or what it needs: {error}") from None
+        except Exception as error:
+            if client.status == "running" and client.scheduler is not None:
+                raise
+            raise ComputationError("the scheduler was lost") from error
+        finally:
+            for future in waiting:
+                future.release()
+
+    def _threads(self) -> int:
+        return sum(self._client.nthreads().values())
+
+    def _result(self, future: Any) -> Any:
+        staffed = time.monotonic()
+        while True:
+            try:
+                return future.result(timeout=1)
+            except TimeoutError:
+                if self._threads():
+                    staffed = time.monotonic()
+                    continue
+            working_on("waiting for a worker to join the cluster")
+            if time.monotonic() > staffed + IDLE_SECONDS:
+                raise ComputationError(
+                    f"the cluster has had no workers for {IDLE_SECONDS:g} seconds\n"
+                    "Start one with: dask worker ADDRESS"
+                )
+
+
+@contextmanager
+def connected(scheduler: Any) -> Iterator[Cluster]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            'a cluster needs Dask\nIn a clone of epimedia, run: pip install ".[cluster]"'
+        ) from None
+    if isinstance(scheduler, distributed.Client):
+        if scheduler.status != "running":
+            raise InputError(f"the Dask client is {scheduler.status}, not running")
+        yield Cluster(scheduler)
+        return
+    address = _checked_address(scheduler)
+    # Dask logs with tracebacks what is reported here in words.
+    log = logging.getLogger("distributed")
+    level = log.level
+    log.setLevel(logging.CRITICAL + 1)
+    try:
+        try:
+            client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except Exception:
+            raise InputError(
+                printable(
+                    f"cannot reach a Dask scheduler at {address}\n"
+                    "Start one with 'dask scheduler', and give the address that it prints."
+                )
+            ) from None
+        with client:
+            yield Cluster(client)
+    finally:
+        log.setLevel(level)
+
+
+def _checked_address(scheduler: Any) -> str:
+    """Dask would take an empty address as a request for a cluster of its own."""
+    address = scheduler.strip() if isinstance(scheduler, str) else ""
+    scheme, _, place = address.rpartition("://")
+    host, _, port = place.rpartition(":")
+    if scheme == "inproc" or (
+        host and port.isdecimal() and int(port[:6]) < 2**16 and scheme in ("", *_SCHEMES)
+    ):
+        return address
+    raise InputError(
+        printable(
+            f"the scheduler {str(scheduler)[:100]!r} is not an address or a Dask client\n"
+            "Write it as in tcp://127.0.0.1:8786."
+        )
+    )
+
+
+def _work(version: str, job: bytes, block: Any) -> Any:
+    if version != __version__:
+        raise ComputationError(f"a worker has epimedia {__version__}, and not {version}")
+    return _loaded(job)(block, 1)
+
+
+@lru_cache(maxsize=8)
+def _loaded(job: bytes) -> Any:
+    return pickle.loads(job)

@@ -1,0 +1,1 @@
+"""Numbers that sum up a model, such as R0 or a peak, at many values of its parameters."""

@@ -1,0 +1,77 @@
+"""Measures of a time course. The kernel locates them as it steps, and keeps no trajectory."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from epimedia.dynamics.batch.cases import Varied
+from epimedia.engine.simulation import run
+from epimedia.model.model import Model
+from epimedia.model.system import Flow, Seek, Watch
+from epimedia.studies.measures.measure import Measure
+from epimedia.studies.measures.readings import Readings, Remark
+
+_SEEKS = {"peak": Seek.PEAK, "peak_time": Seek.PEAK, "final": Seek.FINAL, "time_below": Seek.FALL}
+
+
+class Courses:
+    def __init__(
+        self, model: Model, measures: Sequence[Measure], until: float, rtol: float
+    ) -> None:
+        self._model, self._measures, self._until, self._rtol = model, measures, until, rtol
+        self._flows = {
+            measure: Flow(measure.text, None, None, measure.quantity)
+            for measure in measures
+            if measure.kind == "total"
+        }
+        self._watches = {
+            measure: Watch(_SEEKS[measure.kind], measure.quantity)
+            for measure in measures
+            if measure.kind in _SEEKS
+        }
+
+    def read(
+        self, varied: Varied, first: int, workers: int | None
+    ) -> tuple[dict[Measure, Readings], tuple[str, ...]]:
+        """With the warnings about the runs, which are numbered from `first`."""
+        watches, flows = tuple(dict.fromkeys(self._watches.values())), tuple(self._flows.values())
+        times = np.array([0.0, self._until])
+        result = run(
+            self._model,
+            times,
+            self._rtol,
+            varied,
+            flows=flows,
+            watches=watches,
+            workers=workers,
+            first_run=first,
+        )
+        solution, found = result.solution, {}
+        for measure in self._measures:
+            failures = result.failures
+            if measure in self._flows:
+                readings = Readings.of(
+                    solution.series[flows.index(self._flows[measure]) - len(flows), :, 1]
+                )
+            else:
+                value, time = solution.watched[watches.index(self._watches[measure])]
+                readings = self._located(measure.kind, value, time)
+                if measure.kind == "time_below":
+                    # A fall that was seen stands, whatever became of the run.
+                    failures = tuple(x for x in failures if not 0 < time[x.run] < np.inf)
+            if failures:
+                readings.mark([x.run for x in failures], Remark.FAILED, failures[0].message)
+            found[measure] = readings
+        return found, result.warnings
+
+    def _located(self, kind: str, value: np.ndarray, time: np.ndarray) -> Readings:
+        if kind == "time_below":
+            readings = Readings.of(time)
+            readings.mark(time == np.inf, Remark.NOT_BY_THE_HORIZON)
+            readings.mark(time == 0, Remark.NEVER_ABOVE)
+            return readings
+        is_defined = abs(value) < 1e307
+        readings = Readings.of(np.where(is_defined, time if kind == "peak_time" else value, np.nan))
+        if kind != "final":
+            readings.mark(is_defined & (time == self._until), Remark.AT_THE_HORIZON)
+        return readings

@@ -1,0 +1,72 @@
+"""Quantities at the endemic state. Of several stable ones, none is picked."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from epimedia.dynamics.batch.cases import Varied
+from epimedia.dynamics.forcing import Forcing
+from epimedia.model.model import system_of
+from epimedia.studies.measures.measure import Measure, refuse
+from epimedia.studies.measures.readings import Readings, Remark
+from epimedia.studies.measures.resting import Resting, Rests
+from epimedia.studies.measures.subject import Subject
+
+_SAME = 1e-7
+
+
+class Endemics:
+    def __init__(self, subject: Subject, measures: Sequence[Measure]) -> None:
+        self._measures, model = measures, subject.model
+        if not model.infected:
+            hint = 'Add a line like infected = ["E", "I"].'
+            raise refuse(measures[0], "the model names no infected states", hint)
+        if subject.forcing in (Forcing.SEASONAL, Forcing.LASTING):
+            cause = "the rates keep changing with time, so there is no steady endemic state"
+            raise refuse(measures[0], cause, "Measure a run instead, with peak, final or total.")
+        self._rests = Rests(subject, [measure.quantity for measure in measures])
+        self.is_quick, self.noise = self._rests.is_quick, 1e-11 if model.patches else 1e-13
+        healthy = set(system_of(model).states) - set(subject.infections.infected)
+        self._needs_healthy = []
+        for measure in measures:
+            used = subject.expression(measure.quantity).free_symbols
+            for state in (x for x in self._rests.idle if x in used):
+                cause = f"'{state}' only accumulates, so it has no endemic level"
+                raise refuse(measure, cause, "Ask for the flow into it, or for final(...).")
+            self._needs_healthy.append(not used.isdisjoint(healthy))
+        self.notes = ["Endemic states come from a search at each point, which can miss some."]
+        self.warnings = ["endemic(...) leaves out the model's events"] * bool(
+            system_of(model).events
+        )
+
+    def read(self, varied: Varied) -> dict[Measure, Readings]:
+        resting = self._rests.at(varied)
+        return {
+            m: _chosen(resting, k, self._needs_healthy[k]) for k, m in enumerate(self._measures)
+        }
+
+
+def _chosen(resting: Resting, k: int, needs_healthy: bool) -> Readings:
+    count, stable = len(resting.free_attracts), ~resting.is_unstable
+    has_stable = np.bincount(resting.point[stable], minlength=count) > 0
+    kept = stable | ~has_stable[resting.point]
+    low, high = np.full(count, np.inf), np.full(count, -np.inf)
+    with np.errstate(invalid="ignore"):
+        np.minimum.at(low, resting.point[kept], resting.endemic[k, kept])
+        np.maximum.at(high, resting.point[kept], resting.endemic[k, kept])
+        differ = high - low > _SAME * np.maximum(abs(low), abs(high))
+    # An endemic state that repels, beside an infection-free one that attracts, is only a threshold.
+    is_endemic = has_stable | (~(low > high) & ~resting.free_attracts)
+    readings = Readings.of(np.where(is_endemic, low, resting.free[k]))
+    has_value = np.isfinite(readings.values)
+    readings.mark(is_endemic & ~has_stable & has_value, Remark.UNSTABLE)
+    readings.mark(has_stable & resting.free_attracts & has_value, Remark.DISEASE_FREE_ALSO_STABLE)
+    readings.mark(is_endemic & differ & ~has_stable, Remark.NONE_STABLE)
+    readings.mark(differ & has_stable, Remark.SEVERAL_STABLE)
+    readings.mark(~is_endemic & ~resting.free_attracts & ~resting.is_closed, Remark.NOT_FOUND)
+    if needs_healthy:
+        is_marked = ~is_endemic & resting.is_closed & (readings.values != 0)
+        readings.mark(is_marked, Remark.DEPENDS_ON_THE_OUTBREAK)
+    rows = np.flatnonzero(differ & has_stable).tolist()
+    readings.spans = {row: (float(low[row]), float(high[row])) for row in rows}
+    return readings

@@ -1,0 +1,144 @@
+"""Reading a set of measures at many points, block by block."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sympy import Symbol
+
+from epimedia.dynamics.batch.cases import Varied
+from epimedia.engine.simulation import start_values
+from epimedia.engine.solve import Array
+from epimedia.errors import InputError
+from epimedia.model.faults import reported
+from epimedia.model.model import Model, patches_of, setting_of, source_of, system_of
+from epimedia.model.patches import is_local
+from epimedia.studies.measures.courses import Courses
+from epimedia.studies.measures.endemic import Endemics
+from epimedia.studies.measures.measure import ENDEMIC, R0, Measure, read_measure, refuse
+from epimedia.studies.measures.r0 import R0s
+from epimedia.studies.measures.readings import MEANINGS, Readings, Remark
+from epimedia.studies.measures.subject import Ranges, Subject
+from epimedia.studies.running import Crew
+
+Points = Callable[[slice], Mapping[str, Array]]
+
+_BLOCKS = 16  # at least, where each can still be of an efficient size
+_MOST_VALUES = 2_000_000  # of states, in a block
+
+
+@dataclass(frozen=True)
+class Measured:
+    readings: dict[str, Readings]  # by the text of the measure
+    warnings: tuple[str, ...]  # about the runs
+
+
+class Gauge:
+    """It is pickled as its arguments, and built anew by each worker of a cluster."""
+
+    def __init__(
+        self, model: Model, texts: Sequence[str], ranges: Ranges, until: float | None, rtol: float
+    ) -> None:
+        self._arguments, self._model = (model, texts, ranges, until, rtol), model
+        self.measures = list(dict.fromkeys(read_measure(model, text) for text in texts))
+        _check_one_for_all_patches(model, self.measures, ranges)
+        timed = [measure for measure in self.measures if measure.needs_run]
+        self.until = (until or model.until) if timed else None
+        if timed and self.until is None:
+            raise InputError("the model has no horizon\nGive --until, or put 'until' in the model.")
+        self._courses = Courses(model, timed, self.until, rtol) if self.until else None
+        r0, endemic = ([m for m in self.measures if m.kind == kind] for kind in (R0, ENDEMIC))
+        self._r0: R0s | None = None
+        self._endemics: Endemics | None = None
+        if r0 or endemic:
+            with reported(source_of(model)):
+                subject = Subject(model, ranges)
+                self._r0 = R0s(subject, r0[0]) if r0 else None
+                self._endemics = Endemics(subject, endemic) if endemic else None
+        self._steady = [part for part in (self._r0, self._endemics) if part]
+        self.notes = [note for part in self._steady for note in part.notes]
+        # The relative error to expect in a value.
+        self.noise = max([10 * rtol] * bool(timed) + [part.noise for part in self._steady])
+        patches = patches_of(model)
+        self._warnings = list(self._endemics.warnings) if self._endemics else []
+        self._warnings += [
+            f"'{name}' is varied as one value for all patches, in place of its column; "
+            f"'{name}[*]' would be a factor on each patch's own"
+            for name in ranges
+            if patches and name in patches.columns
+        ]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Gauge, self._arguments
+
+    def __call__(self, block: tuple[int, Mapping[str, Array]], workers: int | None) -> Measured:
+        first, varied = block[0], {Symbol(name): values for name, values in block[1].items()}
+        found, warnings = self._courses.read(varied, first, workers) if self._courses else ({}, ())
+        if self._steady:
+            found |= self._at_rest(varied)
+        return Measured({measure.text: found[measure] for measure in self.measures}, warnings)
+
+    def _at_rest(self, varied: Varied) -> dict[Measure, Readings]:
+        with reported(source_of(self._model)):
+            found = self._endemics.read(varied) if self._endemics else {}
+            if self._r0:
+                found |= dict.fromkeys(
+                    [m for m in self.measures if m.kind == R0], self._r0.read(varied)
+                )
+        _, refused = start_values(self._model, setting_of(self._model).evaluator(varied))
+        for readings in found.values() if refused else ():
+            readings.reasons.pop(Remark.FAILED, None)
+            readings.mark(list(refused), Remark.FAILED, refused[min(refused)].message)
+        return found
+
+    def read(self, points: Points, count: int, crew: Crew) -> Measured:
+        """The blocks depend on the question alone, so neither do the answers on the crew."""
+        size = self._block_size(count)
+        starts = range(0, count, size)
+        blocks = ((first, points(slice(first, min(first + size, count)))) for first in starts)
+        whole = {m.text: Readings(np.empty(count), np.empty(count, np.int8)) for m in self.measures}
+        warnings = {warning: warning for warning in self._warnings}
+        for first, done in zip(starts, crew.results(self, blocks, len(starts)), strict=True):
+            for text, readings in done.readings.items():
+                whole[text].put(first, readings)
+            for warning in done.warnings:
+                warnings.setdefault(re.sub(r"[ (][-+]?\d[\d.e+-]*", "", warning), warning)
+        return Measured(whole, tuple(warnings.values()))
+
+    def _block_size(self, count: int) -> int:
+        states = len(self._model.states)
+        least, most = 64, 16_384
+        if not all(part.is_quick for part in self._steady):
+            least, most = 4, 16
+        elif self._steady:
+            least, most = (256, 1024) if self._endemics else (2048, 16_384)
+            states *= states
+        most = max(16, min(most, _MOST_VALUES // states))
+        return min(max(count // _BLOCKS, least), most)
+
+
+def _check_one_for_all_patches(model: Model, measures: Sequence[Measure], ranges: Ranges) -> None:
+    if not model.patches:
+        return
+    system = system_of(model)
+    value = setting_of(model).evaluator({Symbol(name): low for name, (low, _) in ranges.items()})
+    local = {p for p in system.parameters if np.ndim(value(p))} | set(system.states)
+    local |= {target for event in system.events for target, _ in event.changes}
+    for measure in (m for m in measures if is_local(m.quantity, local)):
+        hint = f"Write total(X) for the sum over patches, or X[{model.patches[0]}] for one."
+        raise refuse(measure, "it differs by patch", hint)
+
+
+def remarks_in_words(
+    text: str, readings: Readings, place: Callable[[int], str]
+) -> Iterator[tuple[Remark, str]]:
+    count = len(readings.values)
+    for remark, rows in readings.remarked().items():
+        what = "is given" if remark.leaves_a_value else "has no value"
+        reason = f" ({readings.reasons[remark]})" if remark in readings.reasons else ""
+        first = f"{'first at' if len(rows) > 1 else 'at'} {place(int(rows[0]))}"
+        joint = ", but" if remark.leaves_a_value else ":"
+        where = f"{len(rows):,} of {count:,} points"
+        yield remark, f"{text} {what} at {where}{joint} {MEANINGS[remark]}; {first}{reason}"

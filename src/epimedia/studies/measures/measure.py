@@ -1,0 +1,91 @@
+"""What is asked for: reading the text of a measure."""
+
+import re
+from dataclasses import dataclass
+
+from sympy import Expr, S
+
+from epimedia.errors import InputError, printable, suggest
+from epimedia.model.algebra import build
+from epimedia.model.faults import reported, within
+from epimedia.model.functions import At, Total
+from epimedia.model.model import Model, names_of, system_of
+from epimedia.model.patches import over_patches
+from epimedia.model.schema import composed
+
+R0, ENDEMIC = "R0", "endemic"
+_USAGES = {
+    R0: "R0",
+    ENDEMIC: "endemic(X)",
+    "peak": "peak(X)",
+    "peak_time": "peak_time(X)",
+    "final": "final(X)",
+    "total": "total(FLOW)",
+    "time_below": "time_below(X, LEVEL)",
+}
+_KNOWN = f"The measures are {', '.join(_USAGES.values())}."
+_CALL = re.compile(r"(\w+)\s*\((.*)\)", re.DOTALL)
+_TOKEN = re.compile(r"\[[^\[\]]*\]|[(),]")
+
+
+@dataclass(frozen=True)
+class Measure:
+    text: str
+    kind: str
+    quantity: Expr = S.Zero  # written out; for time_below, less the level
+
+    @property
+    def needs_run(self) -> bool:
+        return self.kind not in (R0, ENDEMIC)
+
+
+def read_measure(model: Model, given: object) -> Measure:
+    if not isinstance(given, str):
+        raise InputError(f"a measure is text, such as 'peak(I)', not {type(given).__name__}")
+    text = " ".join(given.split())
+    if text.upper() in (R0, "R_0", "R₀"):
+        return Measure(text, R0)
+    call = _CALL.fullmatch(composed(text))
+    parts = _arguments(call[2]) if call else None
+    if not call or parts is None or call[1] not in _USAGES or call[1] == R0:
+        hint = suggest(call[1] if call else text, _USAGES)
+        hint = f"{hint} {_KNOWN}" if hint.startswith("Did") and call and parts else _KNOWN
+        raise InputError(printable(f"unknown measure '{text[:100]}'\n{hint}"))
+    usage = _USAGES[call[1]]
+    if len(parts) != usage.count(",") + 1:
+        raise InputError(printable(f"measure '{text[:100]}': write {usage}"))
+    quantity, *level = (_expression(model, text[:100], part) for part in parts)
+    return Measure(text, call[1], quantity - sum(level))
+
+
+def _arguments(text: str) -> list[str] | None:
+    """None if a bracket closes early, as in peak(I)/peak(E)."""
+    parts, start, depth = [], 0, 0
+    for token in _TOKEN.finditer(text):
+        depth += (token[0] == "(") - (token[0] == ")")
+        if depth < 0:
+            return None
+        if token[0] == "," and not depth:
+            parts.append(text[start : token.start()].strip())
+            start = token.end()
+    return [*parts, text[start:].strip()]
+
+
+def _expression(model: Model, place: str, text: str) -> Expr:
+    names, system = names_of(model), system_of(model)
+
+    def summed(node: Expr) -> Expr:
+        """With patches, a state or a flow by itself is its total."""
+        if node.is_Symbol and names.tables.get(node.name) in ("states", "flows"):
+            return over_patches(node, model.patches)
+        if isinstance(node, Total | At) or not node.args:
+            return node
+        return build(node.func, *map(summed, node.args))
+
+    with reported(None), within((place,), text):
+        tree = names.read((place,), text).formula.tree
+        return names.in_full(summed(tree) if system.geography else tree)
+
+
+def refuse(measure: Measure, cause: str, hint: str) -> InputError:
+    return InputError(printable(f"measure '{measure.text[:100]}': {cause}\n{hint}".strip()))

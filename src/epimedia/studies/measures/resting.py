@@ -1,0 +1,153 @@
+"""The states at which a model can rest, at many values, by the method that suits it."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from epimedia.dynamics.batch.cases import Varied, cases_of, count_of
+from epimedia.dynamics.batch.endemic import endemic_states
+from epimedia.dynamics.batch.invasion import Invasions
+from epimedia.dynamics.equilibria import find_equilibria
+from epimedia.dynamics.forcing import with_passing_parts_settled
+from epimedia.dynamics.patches.steady import Form, Steady
+from epimedia.dynamics.reproduction.disease_free import NoR0
+from epimedia.dynamics.structure import accumulators, conserved_totals
+from epimedia.engine.solve import Array
+from epimedia.errors import InputError
+from epimedia.model.faults import Fault
+from epimedia.model.functions import TIME
+from epimedia.model.model import setting_of, system_of
+from epimedia.studies.measures.subject import ONE_AT_A_TIME, Subject
+
+LATE = 1e150  # a time by which all that changes once has changed
+
+
+@dataclass(frozen=True)
+class Resting:
+    """Some quantities at each endemic state, and at each point's infection-free state."""
+
+    point: Any  # by endemic state
+    is_unstable: Any
+    endemic: Array  # (quantity, endemic state)
+    free: Array  # (quantity, point)
+    free_attracts: Any  # by point
+    is_closed: Any  # by point: the infection-free states form a continuum
+
+
+class Rests:
+    def __init__(self, subject: Subject, quantities: list[Expr]) -> None:
+        self._subject, self._quantities = subject, list(map(subject.expression, quantities))
+        self._form = Form(subject.model) if subject.model.patches else None
+        self._invasions: Invasions | None = None
+        infected = subject.infections.infected
+        if self._form:
+            self.idle = self._form.idle(system_of(self._form.typical).rates, infected)
+            return
+        samples = subject.probes
+        whole = replace(
+            subject.field, rates=with_passing_parts_settled(subject.field.rates, samples)
+        )
+        self.idle = accumulators(whole, keep=infected)
+        self._whole, self._field = (
+            whole,
+            whole.restricted([x for x in whole.states if x not in self.idle]),
+        )
+        self._totals = conserved_totals(self._field)
+        # Newton's method does not find the states that slide along a jump.
+        if not whole.may_jump and not any(TIME in rate.free_symbols for rate in whole.rates):
+            with suppress(Fault):
+                self._invasions = Invasions(subject.model, subject.infections, self._field, [])
+
+    @property
+    def is_quick(self) -> bool:
+        return self._invasions is not None
+
+    def at(self, given: Varied) -> Resting:
+        varied = self._subject.translated(given)
+        if self._invasions:
+            return self._together(self._invasions, varied)
+        each = [self._alone(varied, row) for row in range(count_of(varied))]
+        joined = (
+            np.concatenate(part, axis=-1)
+            for part in zip(*(vars(x).values() for x in each), strict=True)
+        )
+        return Resting(*joined)
+
+    @np.errstate(all="ignore")
+    def _together(self, invasions: Invasions, varied: Varied) -> Resting:
+        field, model = self._field, self._subject.model
+        free, net, _ = invasions.healthy(varied)
+        is_known: Any = np.isfinite(net).all(axis=(1, 2))
+        growth = np.linalg.eigvals(np.where(is_known[:, None, None], net, 0)).real.max(axis=1)
+        attracts = is_known & (growth <= 1e-12 * abs(net).max(axis=(1, 2)))
+        is_infected = np.array([x.name in model.infected for x in field.states])
+        found = endemic_states(
+            cases_of(model, field, self._totals, varied),
+            is_infected,
+            ~attracts & (not invasions.is_closed),
+            np.column_stack([*varied.values()]),
+        )
+        at_each = {x: values[found.case] for x, values in varied.items()}
+        result = Resting(
+            found.case,
+            found.is_unstable,
+            self._values(
+                at_each, dict(zip(field.states, found.state.T, strict=True)), len(found.case)
+            ),
+            self._values(varied, dict(zip(field.states, free.T, strict=True)), len(free)),
+            attracts,
+            is_known & invasions.is_closed,
+        )
+        # Where the infection-free state is in doubt and would be the answer, algebra settles it.
+        for row in np.setdiff1d(np.flatnonzero(~is_known), found.case[~found.is_unstable]).tolist():
+            alone = self._alone(varied, row)
+            result.free[:, row], result.free_attracts[row] = (
+                alone.free[:, 0],
+                alone.free_attracts[0],
+            )
+            result.is_closed[row] = alone.is_closed[0]
+        return result
+
+    def _alone(self, varied: Varied, row: int) -> Resting:
+        given = {x: values[row] for x, values in varied.items()}
+        endemic: list[tuple[Any, bool]] = []
+        free: Any = None
+        attracts = is_closed = False
+        with suppress(InputError, Fault, NoR0):
+            if self._form:
+                steady = Steady(self._form, given, in_the_end=True)
+                endemic = [(steady.field.named(x), steady.repels(x)) for x in steady.endemic()[0]]
+                free, is_closed = steady.field.named(steady.disease_free), bool(steady.continuum)
+                attracts = steady.r0() <= 1
+            else:
+                with ONE_AT_A_TIME:
+                    found = find_equilibria(self._subject.at(varied, row)).found
+                names = self._subject.model.infected
+                for e in found:
+                    state = {Symbol(name): value for name, value in e.state.items()}
+                    if any(e.state[name] for name in names):
+                        endemic.append((state, e.stable is False))
+                    elif e.continuum or (e.stable is not False and not attracts):
+                        free, attracts, is_closed = state, e.stable is not False, bool(e.continuum)
+        nothing = np.full((len(self._quantities), 1), np.nan)
+        return Resting(
+            np.full(len(endemic), row),
+            np.array([is_unstable for _, is_unstable in endemic], bool),
+            np.hstack([nothing[:, :0], *(self._values(given, state, 1) for state, _ in endemic)]),
+            nothing if free is None else self._values(given, free, 1),
+            np.array([attracts]),
+            np.array([is_closed]),
+        )
+
+    def _values(self, varied: Any, state: dict[Symbol, Any], count: int) -> Array:
+        setting = setting_of(self._subject.model)
+        at_start = setting.evaluator(varied)
+        value = setting.evaluator_of(
+            {**{x: at_start(x) for x in setting.starts}, **state, TIME: LATE}
+        )
+        return np.array([np.broadcast_to(value(x), count) for x in self._quantities]).reshape(
+            len(self._quantities), count
+        )

@@ -1,0 +1,97 @@
+"""A model with some of its values varied, in the form that the steady measures need."""
+
+import threading
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+from sympy import Add, Expr, Symbol
+
+from epimedia.dynamics.batch.cases import Varied, count_of
+from epimedia.dynamics.field import VectorField, field_of
+from epimedia.dynamics.forcing import Forcing, forcing_of
+from epimedia.dynamics.numbers import values_of
+from epimedia.dynamics.orbits.survey import MOST_STATES
+from epimedia.dynamics.reproduction.infections import Infections
+from epimedia.errors import InputError
+from epimedia.model.expansion import Expansion
+from epimedia.model.model import Model, setting_of, typical_patch
+from epimedia.model.patches import in_each_patch, split_name
+
+Ranges = Mapping[str, tuple[float, float]]
+
+# Exact arithmetic keeps its precision in a global, so points that need it go one at a time.
+ONE_AT_A_TIME = threading.RLock()
+_GENERAL = 0.4871  # a share of each range at which nothing special is likely to hold
+
+
+class Subject:
+    """`model` has the varied values at a general point. A few patches are written out."""
+
+    def __init__(self, given: Model, ranges: Ranges) -> None:
+        self._given, self._ranges, self._expansion = given, ranges, None
+        self.model = given
+        if given.patches and len(given.states) <= MOST_STATES:
+            self._expansion = Expansion(given, setting_of(given).starts)
+            self.model = self._expansion.model()
+        ends = self.translated(self._across([0.0, 1.0]))
+        self.ranges = {x.name: (float(v.min()), float(v.max())) for x, v in ends.items()}
+        self.free = tuple(ends)
+        if not self.model.patches:
+            with suppress(InputError):
+                self.model = self.at(self.probes, 0)
+
+    def _across(self, shares: list[float]) -> Varied:
+        ranges = self._ranges.items()
+        return {Symbol(name): low + (high - low) * np.array(shares) for name, (low, high) in ranges}
+
+    @property
+    def probes(self) -> Varied:
+        """A general point first, and one near each end."""
+        return self.translated(self._across([_GENERAL, 0.05, 0.95]))
+
+    def translated(self, varied: Varied) -> Varied:
+        """From the names of the given model to those of `model`."""
+        if self._expansion is None:
+            return varied
+        value, patches = setting_of(self._given).evaluator(varied), self._given.patches
+        shape = (len(patches), count_of(varied))
+        return {
+            Symbol(name): column
+            for symbol in dict.fromkeys(Symbol(split_name(x.name)[0]) for x in varied)
+            for name, column in zip(
+                in_each_patch([symbol], patches), np.broadcast_to(value(symbol), shape), strict=True
+            )
+        }
+
+    def expression(self, quantity: Expr) -> Expr:
+        return self._expansion.at(quantity, 0) if self._expansion else quantity
+
+    def at(self, varied: Varied, row: int) -> Model:
+        return self.model.with_values({x.name: float(values[row]) for x, values in varied.items()})
+
+    @cached_property
+    def infections(self) -> Infections:
+        return Infections(typical_patch(self.model))
+
+    @cached_property
+    def forcing(self) -> Forcing:
+        model = self.model
+        if model.patches:
+            plain = {x.name: float(v[0]) for x, v in self.probes.items() if "[" not in x.name}
+            with suppress(InputError):
+                model = model.with_values(plain)
+        return forcing_of(typical_patch(model))
+
+    @cached_property
+    def field(self) -> VectorField:
+        """With the varied parameters as symbols."""
+        return field_of(self.model, [x for x in self.free if x.name in self.model.parameters])
+
+    @cached_property
+    def gains(self) -> list[Expr]:
+        """The new infections of each infected state, in the terms of `field`."""
+        numbers, infections = values_of(self.model, self.free)[0], self.infections
+        flows = ([f.rate for f in infections.new if f.target == x] for x in infections.infected)
+        return [numbers(Add(*rates)) for rates in flows]

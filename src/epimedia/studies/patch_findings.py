@@ -1,0 +1,160 @@
+"""What `analyze` finds of a model with many patches, by numerical methods alone."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy
+
+from epimedia.dynamics.equilibria import Equilibria, Equilibrium, Spread
+from epimedia.dynamics.field import field_of
+from epimedia.dynamics.forcing import Forcing, forcing_of
+from epimedia.dynamics.patches.steady import SEASONS, Form, Steady
+from epimedia.dynamics.progress import working_on
+from epimedia.dynamics.reproduction.disease_free import NoR0
+from epimedia.dynamics.reproduction.next_generation import (
+    AT_TIME_ZERO,
+    ReproductionNumber,
+    doubts,
+    without_value,
+)
+from epimedia.dynamics.stability import NOT_SMOOTH
+from epimedia.engine.simulation import run
+from epimedia.engine.solve import Array
+from epimedia.model.model import Model, document_of, system_of
+from epimedia.model.patches import in_each_patch, over_patches
+from epimedia.model.system import Flow, Seek, Watch
+from epimedia.studies.course import count_waves
+from epimedia.studies.outbreak import Outbreak
+
+_RTOL = 1e-8
+_MOST_VALUES = 10_000_000
+
+
+class PatchStudy:
+    def __init__(self, model: Model) -> None:
+        self.form = form = Form(model)
+        self.hosts = tuple(map(str, form.infections.hosts))
+        self._model, self._forcing = model, forcing_of(form.typical)
+        self._at_first = Steady(form, {}, in_the_end=False)
+        self._converged = False
+
+    def r0(self) -> ReproductionNumber:
+        result, steady = without_value(self.form.infections), self._at_first
+        if result.reason or self._forcing is Forcing.SEASONAL:
+            return replace(result, reason=result.reason or SEASONS)
+        working_on("finding R0")
+        try:
+            value, state = steady.r0(), self._named(steady, steady.disease_free)[0]
+        except NoR0 as reason:
+            return replace(result, reason=str(reason))
+        notes = [AT_TIME_ZERO] * (self._forcing is not Forcing.NONE) + doubts(self.form.infections)
+        return replace(result, value=value, disease_free=state, notes=tuple(notes))
+
+    def equilibria(self, endemic_only: bool = False) -> Equilibria:
+        if self._forcing in (Forcing.SEASONAL, Forcing.LASTING) or not self.hosts:
+            return Equilibria((), None, {}, ())
+        steady, notes, found = self._at_first, [], []
+        try:
+            if self._forcing is Forcing.PASSING:
+                steady = Steady(self.form, {}, in_the_end=True)
+                notes.append(
+                    "The rates change with time; the equilibria are those of the final rates."
+                )
+        except NoR0:
+            return Equilibria((), None, {}, ())
+        if system_of(self._model).events:
+            notes.append(
+                "Events are left out of R0 and the equilibria, which use the initial values."
+            )
+        working_on("finding the equilibria")
+        with suppress(NoR0):
+            if not endemic_only:
+                free = self._described(steady, steady.disease_free, "disease-free", notes)
+                spread = Spread(steady.continuum, (), {}, False) if steady.continuum else None
+                found.append(replace(free, continuum=spread))
+        endemic, self._converged = steady.endemic()
+        found += [self._described(steady, x, "endemic", notes) for x in endemic]
+        if not self._converged:
+            may_jump = field_of(self.form.typical).may_jump
+            why = "; it cannot find one that slides along a threshold" * may_jump
+            notes.append(f"A search for an endemic state did not converge{why}.")
+        return Equilibria(tuple(found), "search", {}, tuple(notes))
+
+    def _described(self, steady: Steady, x: Array, kind: str, notes: list[str]) -> Equilibrium:
+        working_on(f"finding the eigenvalues of the {kind} state")
+        spectrum = steady.spectrum(x)
+        stability = spectrum.stability if spectrum else NOT_SMOOTH
+        if spectrum and spectrum.doubt:
+            notes.append(
+                f"The leading eigenvalue of the {kind} state did not converge among others close "
+                f"by; its residual is {spectrum.doubt:.1g}."
+            )
+        state, growing = self._named(steady, x)
+        return Equilibrium(
+            kind,
+            state,
+            stability.stable,
+            stability.type,
+            stability.eigenvalues,
+            stability.period,
+            growing,
+        )
+
+    def _named(self, steady: Steady, x: Array) -> tuple[dict[str, float], dict[str, float]]:
+        """The states, and the rates of the accumulators that grow."""
+        whole = steady.whole
+        point = whole.point({**whole.given, **steady.field.named(x)})
+        rates = np.where(whole.rows(steady.idle), whole.rates_at(whole.evaluator(point)), 0)
+        each = list(zip(self._model.states, point.tolist(), rates.tolist(), strict=True))
+        return {n: x for n, x, rate in each if not rate}, {n: rate for n, _, rate in each if rate}
+
+    def outbreak(self, course: "PatchCourse", equilibria: Equilibria) -> Outbreak:
+        """Its fate is judged from the equilibria, and not from a long run."""
+        endemic = [e for e in equilibria.found if e.kind == "endemic"]
+        stable, names = (
+            [e for e in endemic if e.stable],
+            in_each_patch(self.hosts, self._model.patches),
+        )
+        fate, state = "unknown", dict[str, float]()
+        is_telling = equilibria.method is not None and not system_of(self._model).events
+        if is_telling and len(stable) == 1 and not self._free_attracts():
+            fate, state = "endemic", dict(stable[0].state)
+        elif is_telling and not endemic and self._converged:
+            fate, state = "dies out", dict.fromkeys(names, 0.0)
+        level = sum(state[name] for name in names) if state else None
+        if course.failure:
+            return Outbreak(None, None, None, None, level, fate, course.failure.message, {}, state)
+        peak, time = course.peak
+        waves = count_waves(course.total(self.hosts))
+        return Outbreak(peak, time, waves, course.infections, level, fate, None, {}, state)
+
+    def _free_attracts(self) -> bool:
+        with suppress(NoR0):
+            return Steady(self.form, {}, in_the_end=True).r0() < 1
+        return True
+
+
+class PatchCourse:
+    """One run, of which only the totals over patches are kept."""
+
+    def __init__(self, model: Model, study: PatchStudy, until: float) -> None:
+        infections, patches = study.form.infections, model.patches
+        new = over_patches(sympy.Add(*(flow.rate for flow in infections.cases)), patches)
+        watch = Watch(Seek.PEAK, over_patches(sympy.Add(*infections.hosts), patches))
+        times = np.linspace(0, until, int(np.clip(_MOST_VALUES // len(model.states), 101, 1001)))
+        flows = (Flow("new infections", None, None, new),)
+        result = run(model, times, _RTOL, flows=flows, watches=(watch,))
+        series, names = result.solution.series[:, 0], document_of(model).states
+        reached = np.isfinite(series).all(axis=0)
+        totals = series[:-1].reshape(len(names), len(patches), -1).sum(axis=1)[:, reached]
+        self.times, self.warnings = times[reached], result.warnings
+        self.series: Mapping[str, Any] = dict(zip(names, totals, strict=True))
+        self.failure = result.failures[0] if result.failures else None
+        self.peak = result.solution.watched[0, :, 0].tolist()
+        self.infections = float(series[-1].sum()) if infections.cases else None
+
+    def total(self, names: tuple[str, ...]) -> Array:
+        return np.sum([self.series[name] for name in names], axis=0)

@@ -1,0 +1,1 @@
+"""Which values matter to a measure, and by how much."""

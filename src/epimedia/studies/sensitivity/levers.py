@@ -1,0 +1,98 @@
+"""The result of a study of sensitivity, by any method."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from epimedia.engine.solve import Array
+from epimedia.model.model import Model
+from epimedia.studies.sensitivity.local import local
+from epimedia.studies.sensitivity.one_at_a_time import one_at_a_time
+from epimedia.studies.sensitivity.prcc import prcc
+from epimedia.studies.sensitivity.question import Index, Question, Span, points_of, quartiles_of
+from epimedia.studies.sensitivity.sobol import sobol
+
+SAMPLES = {"local": 0, "oat": 101, "prcc": 1000, "sobol": 1024}  # by default, for each method
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Levers:
+    model: Model
+    measure: str
+    method: str
+    baseline: float | None  # the measure at the model's own values, for local and oat
+    quartiles: tuple[float, ...] | None  # of the measure over all the ranges, for prcc and sobol
+    indices: Mapping[str, Index]
+    vary: Mapping[str, tuple[float, float]]
+    runs: int
+    failed: int  # the runs that gave no value
+    until: float | None
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    # The sampled values of each parameter, and the measure at them.
+    _samples: Mapping[str, tuple[Array, Array]] = field(repr=False)
+
+    @classmethod
+    def _of(
+        cls,
+        question: Question,
+        method: str,
+        spans: Mapping[str, Span],
+        own: Mapping[str, float],
+        samples: int,
+        seed: int,
+    ) -> Self:
+        """`own` are the model's values of what is varied. With `local`, some may have no span."""
+        baseline: Any = None
+        quartiles, lines = None, dict[str, tuple[Array, Array]]()
+        if method == "local":
+            widths = {name: span.high - span.low for name, span in spans.items()}
+            indices, baseline = local(question, own, widths)
+        elif method == "oat":
+            indices, lines = one_at_a_time(question, spans, samples)
+            baseline = _baseline(question, own)
+        else:
+            study = prcc if method == "prcc" else sobol
+            indices, design, values = study(question, spans, samples, seed)
+            quartiles, lines = quartiles_of(values), {n: (x, values) for n, x in design.items()}
+            if question.failed:
+                question.warnings.append(
+                    f"{question.failed:,} of {question.runs:,} runs gave no value and are left "
+                    "out, so the results describe only the rest of the ranges"
+                )
+        ranges = {} if method == "local" else {n: (x.low, x.high) for n, x in spans.items()}
+        return cls(
+            question.model,
+            question.measure,
+            method,
+            baseline,
+            quartiles,
+            indices,
+            ranges,
+            question.runs,
+            question.failed,
+            question.until,
+            tuple(question.notes),
+            tuple(dict.fromkeys(question.warnings)),
+            lines,
+        )
+
+    def _ranked(self) -> list[tuple[str, Index]]:
+        """The most important first."""
+
+        def weight(index: Index) -> float:
+            if self.method == "oat":
+                return (index.upper or 0) - (index.lower or 0)
+            return abs((index.value if index.total is None else index.total) or 0)
+
+        return sorted(self.indices.items(), key=lambda entry: -weight(entry[1]))
+
+
+def _baseline(question: Question, own: Mapping[str, float]) -> float | None:
+    for name, value in list(own.items())[:1]:
+        design = points_of({name: np.array([value])})
+        (found,) = question.readings({name: Span(value, value)}, design, 1).values.tolist()
+        return found if found == found else None
+    return None

@@ -1,0 +1,117 @@
+"""Derivatives and elasticities at the model's own values."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from epimedia.dynamics.forcing import Forcing, forcing_of
+from epimedia.dynamics.reproduction.disease_free import NoR0
+from epimedia.dynamics.reproduction.slopes import r0_slopes
+from epimedia.engine.solve import Array
+from epimedia.errors import ComputationError
+from epimedia.model.faults import Fault
+from epimedia.studies.measures.measure import R0, read_measure
+from epimedia.studies.measures.readings import Readings
+from epimedia.studies.sensitivity.question import Index, Question, Span, points_of
+
+_RATIO = 4.0  # of one step to the next
+_STEPS = 1e-2 / _RATIO ** np.arange(6)
+# At 0 nothing says how large a change is small, so many more sizes are tried.
+_STEPS_FROM_ZERO = 1e-2 / _RATIO ** np.arange(24)
+_ROUGH = 1e-2  # an error in an elasticity that is worth a warning
+
+
+def local(
+    question: Question, at: Mapping[str, float], widths: Mapping[str, float]
+) -> tuple[dict[str, Index], float]:
+    """With the measure itself. `widths` are those of the ranges, a guide where a value is 0."""
+    exact, indices, base = _exact(question, list(at)), dict[str, Index](), np.nan
+    for name, value in at.items():
+        steps = abs(value) * _STEPS if value else widths.get(name, 1.0) * _STEPS_FROM_ZERO
+        design = {name: value + np.r_[0, steps, -steps if value else 2 * steps]}
+        span = Span(design[name].min(), design[name].max())
+        readings = question.readings({name: span}, points_of(design), len(design[name]))
+        base = float(readings.values[0])
+        if not indices:
+            _remark_on_the_base(question, readings, design)
+        question.runs += len(readings.values)
+        question.failed += int(np.isnan(readings.values).sum())
+        slope, error = _extrapolated(readings.values, steps, bool(value), question.noise)
+        # The eigenvectors give one side only of a corner, which the differences show.
+        is_exact = abs(exact[name] - slope) <= error + 1e-6 * abs(slope) and error * steps[
+            0
+        ] < 1e-8 * abs(base)
+        if is_exact:
+            slope, error = exact[name], 0.0
+        indices[name] = _index(question, name, value, base, slope, error, bool(is_exact))
+    return indices, base
+
+
+def _remark_on_the_base(
+    question: Question, readings: Readings, design: Mapping[str, Array]
+) -> None:
+    own = Readings(readings.values[:1], readings.remarks[:1], readings.reasons)
+    remarks = [
+        text.replace(" at 1 of 1 points", "") for text in question.remarks(own, points_of(design))
+    ]
+    if np.isnan(own.values[0]):
+        raise ComputationError(remarks[0])
+    question.warnings += remarks
+
+
+def _exact(question: Question, names: list[str]) -> dict[str, float]:
+    model, slopes = question.model, np.full(len(names), np.nan)
+    is_r0 = read_measure(model, question.measure).kind == R0
+    if is_r0 and model.infected and not model.patches and forcing_of(model) is not Forcing.SEASONAL:
+        with suppress(NoR0, Fault, np.linalg.LinAlgError):
+            slopes = r0_slopes(model, names)
+    return dict(zip(names, slopes.tolist(), strict=True))
+
+
+def _extrapolated(
+    values: Array, steps: Array, is_central: bool, noise: float
+) -> tuple[float, float]:
+    """Richardson's extrapolation of differences, at the step where it agrees best with the next."""
+    base, (first, second) = values[0], values[1:].reshape(2, -1)
+    if is_central:
+        slopes, bends = (first - second) / (2 * steps), (first + second - 2 * base) / steps
+    else:
+        slopes, bends = (4 * first - second - 3 * base) / (2 * steps), 0 * steps
+    better = slopes[1:] + np.diff(slopes) / (_RATIO**2 - 1)
+    # The slopes on the two sides of a corner stay apart as the steps shrink.
+    corners = abs(bends[1:] + np.diff(bends) / (_RATIO - 1)) / 2
+    errors = abs(np.diff(better)) + corners[1:] + noise * abs(base) / steps[2:]
+    # Far from 0 a response can saturate, so that large steps agree with one another and mislead.
+    for k in range(len(errors)):
+        if (abs(better[k + 2 :] - better[k + 1]) > errors[k + 1 :] + errors[k]).any():
+            errors[k] = np.nan
+    if np.isnan(errors).all():
+        return np.nan, np.nan
+    best = np.nanargmin(errors)
+    return float(better[best + 1]), float(errors[best])
+
+
+def _index(
+    question: Question,
+    name: str,
+    value: float,
+    base: float,
+    slope: float,
+    error: float,
+    exact: bool,
+) -> Index:
+    if slope != slope:
+        question.warnings.append(f"{question.measure} has no value close to this '{name}'")
+        return Index(None, None, None, exact=False)
+    if not base:
+        return Index(None, None, None, derivative=slope, exact=exact)
+    elasticity, half = slope * value / base + 0.0, abs(error * value / base)
+    if half > _ROUGH * max(1, abs(elasticity)) or (
+        not value and slope and error > 0.1 * abs(slope)
+    ):
+        question.warnings.append(
+            f"{question.measure} has a corner or a jump at this '{name}', so its slope is rough"
+        )
+    ends = elasticity - half, elasticity + half
+    return Index(elasticity, *ends, derivative=slope, elasticity=elasticity, exact=exact)
