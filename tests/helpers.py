@@ -1,8 +1,12 @@
 """Small models, and a reference solver that shares no code with the engine."""
 
 import math
+import os
+import warnings
+from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy.integrate import solve_ivp
 
 import epimedia as em
@@ -83,3 +87,16 @@ def values(diagram, type_=None):
     """The one parameter at each special point, or at each of one type, in order."""
     points = special(diagram, type_) if type_ else diagram.points
     return [value for point in points for value in point.parameters.values()]
+
+
+def shared_file(name):
+    """Other people's data, which is not part of the project."""
+    if not (folder := os.environ.get("EPIMEDIA_TEST_DATA")):
+        pytest.skip("EPIMEDIA_TEST_DATA is not set")
+    return Path(folder, name)
+
+
+def quietly(function, *arguments, **options):
+    """For a result that is checked by its own list of warnings."""
+    with warnings.catch_warnings(action="ignore", category=em.EpimediaWarning):
+        return function(*arguments, **options)

@@ -25,9 +25,10 @@ class Crew:
             results = self.cluster.results(job, blocks)
         else:
             results = (job(block, self.workers) for block in blocks)
-        working_on(f"0 of {count:,} blocks of runs done")
+        working_on("working through the runs")
         for done, result in enumerate(results, 1):
-            working_on(f"{done:,} of {count:,} blocks of runs done")
+            if done < count:
+                working_on(f"{done:,} of {count:,} blocks of runs done")
             yield result
 
 

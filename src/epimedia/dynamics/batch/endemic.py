@@ -1,6 +1,7 @@
 """The endemic states at many values: by Newton's method from scattered starts, and from what
 neighbouring values have found. It is a search, and proves nothing."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,8 +13,9 @@ from epimedia.dynamics.roots.newton import Cases, newton
 from epimedia.dynamics.roots.search import onto_invariant_faces, scattered
 from epimedia.engine.solve import Array
 
-_STARTS = 2000  # among all cases, unless that is fewer than _FEWEST for each
-_FEWEST, _MOST, _SECOND_TRY = 2, 200, 30
+_STARTS = 250  # scattered among all cases
+_SECOND_TRY = 8  # for each case that should have an endemic state, and has none
+_DECADES = ((-7, -3), (-3, 0))  # of the population that is infected at a start
 _NEIGHBOURS = 4
 _MOST_STATES = 12  # kept for each case, since a continuum has no end of them
 
@@ -32,17 +34,18 @@ def endemic_states(cases: Cases, is_infected: Any, expected: Any, places: Array)
     """More effort goes to the cases where one is `expected`. `places` say which are neighbours."""
     search, every = _Search(cases, is_infected), np.arange(len(cases))
     reached = late(cases)
-    search.start_from(every, reached, per_head=False)
-    search.start_from(
-        every, np.maximum(reached, np.where(cases.low < 0, -np.inf, 1e-9 * cases.scale))
-    )
-    search.scatter(every, int(np.clip(_STARTS // len(cases), _FEWEST, _MOST)))
+    search.start_from([(every, reached)], per_head=False)
+    revived = np.maximum(reached, np.where(cases.low < 0, -np.inf, 1e-9 * cases.scale))
+    some = np.resize(np.random.default_rng(0).permutation(every), _STARTS)
+    starts = [(every, revived), *search.with_infection(reached), *search.scattered(some)]
+    search.start_from(starts)
     sizes = np.ptp(places, axis=0)
     places = places / np.where(sizes > 0, sizes, 1)
     count = min(_NEIGHBOURS + 1, len(cases))
     neighbours = KDTree(places).query(places, list(range(1, count + 1)), eps=1)[1]
     search.spread(neighbours)
-    search.scatter(np.flatnonzero(expected & (search.counts == 0)), _SECOND_TRY)
+    lacking = np.repeat(np.flatnonzero(expected & (search.counts == 0)), _SECOND_TRY)
+    search.start_from(search.scattered(lacking))
     search.spread(neighbours)
     case, slot = np.nonzero(np.arange(_MOST_STATES) < search.counts[:, None])
     states = search.found[case, slot]
@@ -57,12 +60,23 @@ class _Search:
         self.counts = np.zeros(len(cases), int)
         self._passed_on = np.zeros(len(cases), int)
 
-    def scatter(self, which: Any, each: int) -> None:
-        which = np.repeat(which, each)
+    def with_infection(self, reached: Array) -> Iterator[tuple[Any, Array]]:
+        """From little infection and from much, with the others between their start and end."""
+        cases, uniform = self._cases, self._random.uniform
+        for least, most in _DECADES:
+            level = cases.scale * 10 ** uniform(least, most, (len(cases), 1))
+            share = uniform(size=(len(cases), 1))
+            others = share * reached + (1 - share) * cases.start
+            others = np.where(others == 0, level, others)
+            starts = np.where(self._is_infected, level, others)
+            yield np.arange(len(cases)), np.clip(starts, cases.low, cases.high)
+
+    def scattered(self, which: Any) -> Iterator[tuple[Any, Array]]:
         starts = scattered(self._cases[which], self._random)
         faces = onto_invariant_faces(self._cases[which], starts, self._random)
         is_face = (faces != starts).any(axis=1)
-        self.start_from(np.r_[which, which[is_face]], np.vstack([starts, faces[is_face]]))
+        yield which, starts
+        yield which[is_face], faces[is_face]
 
     def spread(self, neighbours: Any) -> None:
         """Each case tries every state that one of its neighbours has, until none is new."""
@@ -74,10 +88,13 @@ class _Search:
             is_new = (self._passed_on[:, None] <= slots) & (slots < self.counts[:, None])
             pair, slot = np.nonzero(is_new[givers] & (givers != takers)[:, None])
             self._passed_on = self.counts.copy()
-            self.start_from(takers[pair], self.found[givers[pair], slot])
+            self.start_from([(takers[pair], self.found[givers[pair], slot])])
 
-    def start_from(self, which: Any, starts: Array, per_head: bool = True) -> None:
-        has_infection = starts[:, self._is_infected].any(axis=1)
+    def start_from(self, groups: Iterable[tuple[Any, Array]], per_head: bool = True) -> None:
+        """A group is some cases, and a start for each."""
+        which, starts = map(np.concatenate, zip(*groups, strict=True))
+        if not (has_infection := starts[:, self._is_infected].any(axis=1)).any():
+            return
         which, cases = which[has_infection], self._cases[which[has_infection]]
         ends, at_rest = newton(cases, starts[has_infection], per_head)
         at_rest &= _is_distinctly_endemic(cases, ends, self._is_infected)

@@ -1,6 +1,7 @@
 """The rates of all patches, their derivatives, and what they conserve."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,7 +16,7 @@ from epimedia.dynamics.structure import linear_relations
 from epimedia.engine.solve import Array
 from epimedia.model.algebra import nodes
 from epimedia.model.calculus import gradient
-from epimedia.model.functions import Arrivals, At, Stepwise, Total
+from epimedia.model.functions import Arrivals, At, Departures, Stepwise
 from epimedia.model.patches import Network, PatchEvaluator, without_travel
 
 
@@ -69,8 +70,7 @@ class PatchField:
 
     def jacobian(self, value: PatchEvaluator, of: Sequence[Expr] | None = None) -> Matrix:
         """Of the rates, or of other expressions, by the states."""
-        slopes = _Slopes(self, value)
-        return slopes.matrix(self.rates if of is None else of)
+        return _Slopes(self, value).matrix(self.rates if of is None else of)
 
     @cached_property
     def relations(self) -> tuple[list[dict[int, Any]], list[dict[int, Any]]]:
@@ -96,50 +96,57 @@ class PatchField:
 
 
 class _Slopes:
-    """The chain rule through travel and totals. A slope is a sparse matrix (patch, column), and
-    for each total a weight by patch on that total's own slopes."""
+    """The chain rule through travel and totals."""
 
     def __init__(self, field: PatchField, value: PatchEvaluator) -> None:
         self._field, self._value, self._each = field, value, np.arange(field.patches)
-        self._shape = (field.patches, field.patches * len(field.states))
-        self._totals: dict[Expr, Array] = {}
+        self._totals: dict[Expr, Array] = {}  # the slopes of each, by all the states
 
     def matrix(self, expressions: Sequence[Expr]) -> Matrix:
-        near, far = zip(*map(self._of, expressions), strict=True)
-        nothing = np.zeros(self._field.patches)
-        left = [np.concatenate([x.get(total, nothing) for x in far]) for total in self._totals]
-        rows, columns = len(expressions) * self._shape[0], self._shape[1]
-        right = np.reshape(list(self._totals.values()), (-1, columns))
-        stacked = sparse.vstack(near, format="csr")
-        return Matrix(stacked, np.reshape(left, (-1, rows)).T, right, self._field.patches)
-
-    def _of(self, expression: Expr) -> tuple[Any, dict[Expr, Array]]:
-        field, each, far = self._field, self._each, dict[Expr, Array]()
+        field, each, count = self._field, self._each, self._field.patches
+        network, shape = field.network, (len(expressions) * count, len(field.sizes))
         entries: list[tuple[Any, Any, Any]] = [(np.zeros(0), each[:0], each[:0])]
-        for node, slope in gradient(expression).items():
-            if node.free_symbols.isdisjoint(field.states):
-                continue
-            weight = self._value.by_patch(self._value(slope))[:, 0]
-            if node.is_Symbol:
-                entries.append((weight, each, field.states.index(node) * field.patches + each))
-            elif isinstance(node, Total | At):
-                self._add_total(node)
-                far[node] = far.get(node, 0) + weight
-            else:
-                network, (near, inner) = field.network, self._of(node.args[0])
-                is_in = isinstance(node, Arrivals)
-                links = network.arriving if is_in else sparse.diags_array(network.leaving)
-                moved = (links @ near).tocoo()
-                entries.append((moved.data * weight[moved.row], *moved.coords))
-                far |= {x: far.get(x, 0) + weight * (links @ w) for x, w in inner.items()}
+        left: dict[Expr, Array] = defaultdict(lambda: np.zeros(shape[0]))
+        for i, expression in enumerate(expressions):
+            for node, weight in self._weights(expression):
+                is_travel = isinstance(node, Arrivals | Departures)
+                for x, inner in (
+                    self._weights(node.args[0]) if is_travel else [(node, np.ones(count))]
+                ):
+                    to = start = each
+                    rates = network.leaving if is_travel else 1.0
+                    if isinstance(node, Arrivals):
+                        to, start, rates = network.destinations, network.origins, network.rates
+                    values = weight[to] * rates * inner[start]
+                    if x.is_Symbol:
+                        entries.append((values, i * count + to, self._first(x) + start))
+                    else:
+                        left[x][i * count : (i + 1) * count] += np.bincount(to, values, count)
         values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-        return sparse.csr_array((values, (rows, columns)), self._shape), far
+        return Matrix(
+            sparse.csr_array((values, (rows, columns)), shape),
+            np.reshape(list(left.values()), (-1, shape[0])).T,
+            np.reshape([self._of_total(x) for x in left], (-1, shape[1])),
+            count,
+        )
 
-    def _add_total(self, node: Expr) -> None:
+    def _first(self, state: Symbol) -> int:
+        return self._field.states.index(state) * self._field.patches
+
+    def _weights(self, expression: Expr) -> Iterator[tuple[Expr, Array]]:
+        """In each patch, its slope by its own states, by travel and by totals."""
+        for node, slope in gradient(expression).items():
+            if not node.free_symbols.isdisjoint(self._field.states):
+                yield node, self._value.by_patch(self._value(slope))[:, 0]
+
+    def _of_total(self, node: Expr) -> Array:
         if node not in self._totals:
-            near, far = self._of(node.args[0])
-            counted = 1.0 * (
-                self._each == int(node.args[1]) if isinstance(node, At) else self._each >= 0
-            )
-            inner = (counted @ weight * self._totals[x] for x, weight in far.items())
-            self._totals[node] = sum(inner, counted @ near)
+            slopes = np.zeros(len(self._field.sizes))
+            counted = self._each[[int(node.args[1])]] if isinstance(node, At) else self._each
+            for x, weight in self._weights(node.args[0]):
+                if x.is_Symbol:
+                    slopes[self._first(x) + counted] += weight[counted]
+                else:
+                    slopes += weight[counted].sum() * self._of_total(x)
+            self._totals[node] = slopes
+        return self._totals[node]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -43,10 +43,15 @@ class Form:
         self.returns = places_to_return(field, self.infections, value)
         self.signed = [x for x in field.states if field.bounds[x][0] < 0]
         self._field = field
+        self.idle = cache(self._idle)
+        # The last equations and start without infection, and where they led. Few studies vary them.
+        self.last_healthy: tuple[Any, Array | None] = (None, None)
 
-    def idle(self, rates: tuple[Expr, ...], keep: list[Symbol]) -> list[Symbol]:
+    def _idle(self, rates: tuple[Expr, ...]) -> list[Symbol]:
         """The accumulators, under these rates."""
-        return accumulators(replace(self._field, rates=rates), keep)
+        return accumulators(
+            replace(self._field, rates=without_travel(rates)), self.infections.infected
+        )
 
 
 class Steady:
@@ -73,7 +78,7 @@ class Steady:
         population = value.by_patch(sum(abs(given[x]) for x in system.states))[:, 0]
         population = np.maximum(population, 1e-6 * population.max() or 1.0)
         whole = PatchField(system.states, rates, value.network, {**given, TIME: 0.0}, population)
-        self.idle = form.idle(without_travel(rates), self.infected)
+        self.idle = form.idle(rates)
         self.whole, self.field = (
             whole,
             whole.restricted([x for x in whole.states if x not in self.idle]),
@@ -97,14 +102,8 @@ class Steady:
         for state, source in self._form.returns.items():
             start[source] = start[source] + start[state]
         x = np.where(self._is_infected, 0, field.point(start))
-        if (healthy := self._healthy).states:
-            own = x[~self._is_infected]
-            reached = settled(
-                healthy, own, own < -np.inf, healthy.rows(self._form.signed), self._solver
-            )
-            if reached is None:
-                raise NoR0("without infection the patches were not found to settle")
-            x[~self._is_infected] = reached
+        if self._healthy.states:
+            x[~self._is_infected] = self._reached(x[~self._is_infected])
         exactly = PatchEvaluator({**field.given, **field.named(x)}, field.network)
         for row in np.flatnonzero(self._is_infected & (field.rates_at(exactly) != 0))[:1]:
             name = field.states[row // field.patches]
@@ -112,6 +111,21 @@ class Steady:
                 f"'{name}' gains even without infection, so there is no infection-free state"
             )
         return x
+
+    def _reached(self, start: Array) -> Array:
+        healthy, (last, reached) = self._healthy, self._form.last_healthy
+        used = {x for rate in healthy.rates for x in rate.free_symbols} - set(healthy.states)
+        inputs = (start, healthy.population, *(healthy.given[x] for x in sorted(used, key=str)))
+        key = (healthy.rates, *(np.asarray(x).tobytes() for x in inputs))
+        if key != last:
+            none, signed = healthy.rows([]), healthy.rows(self._form.signed)
+            reached = settled(
+                healthy, start, none, signed, Solver(healthy.network, len(healthy.states))
+            )
+            self._form.last_healthy = key, reached
+        if reached is None:
+            raise NoR0("without infection the patches were not found to settle")
+        return reached
 
     @property
     def continuum(self) -> int:

@@ -95,7 +95,8 @@ def newton(cases: Cases, starts: Array, per_head: bool) -> tuple[Array, Any]:
         grown = x * (np.exp(step) if per_head else np.clip(1 + step, 1e-3, 1e3))
         x = np.clip(np.where(signed, x + unit * step, grown), some.low, some.high)
         ends[rows] = np.where(abs(x) < 1e-40 * scale, 0, x)
-        rows = rows[(longest[:, 0] >= 1e-11) & np.isfinite(x).all(axis=1)]
+        # A start that has run far off does not come back.
+        rows = rows[(longest[:, 0] >= 1e-11) & (abs(x) < 1e20 * scale).all(axis=1)]
 
     off = abs(ends @ weights.T - cases.start @ weights.T)
     on_level = (off <= 1e-10 * (abs(ends) @ abs(weights.T))).all(axis=1)

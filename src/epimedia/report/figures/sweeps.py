@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter
 
@@ -17,6 +18,7 @@ from epimedia.errors import InputError, printable
 from epimedia.report.figures.style import (
     DASHED,
     GREY,
+    PURPLE,
     SERIES,
     STYLE,
     VERMILION,
@@ -188,8 +190,8 @@ class _Panel:
                 axes.contourf(x, y, 1.0 * unstable, [0.5, 1.5], colors="none", hatches=["///"])
                 keys["unstable"] = Patch(facecolor=GREY, edgecolor="white", hatch="///")
         if self._is_r0 and np.nanmin(values, initial=1) < 1 < np.nanmax(values, initial=1):
-            contour = axes.contour(x, y, values, [1], colors="white", linewidths=1.2)
-            axes.clabel(contour, fmt={1: "R0 = 1"}, fontsize=8)
+            axes.contour(x, y, values, [1], colors=PURPLE, linewidths=1.6)
+            keys["R0 = 1"] = Line2D([], [], color=PURPLE, linewidth=1.6)
         return keys
 
 

@@ -113,7 +113,7 @@ class Gauge:
         if not all(part.is_quick for part in self._steady):
             least, most = 4, 16
         elif self._steady:
-            least, most = (256, 1024) if self._endemics else (2048, 16_384)
+            least, most = (512, 1024) if self._endemics else (2048, 16_384)
             states *= states
         most = max(16, min(most, _MOST_VALUES // states))
         return min(max(count // _BLOCKS, least), most)

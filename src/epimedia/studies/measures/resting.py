@@ -44,7 +44,7 @@ class Rests:
         self._invasions: Invasions | None = None
         infected = subject.infections.infected
         if self._form:
-            self.idle = self._form.idle(system_of(self._form.typical).rates, infected)
+            self.idle = self._form.idle(system_of(subject.model).rates)
             return
         samples = subject.probes
         whole = replace(

@@ -63,9 +63,10 @@ def exponential(b: Block, mask: Lanes) -> Lanes:
 def poisson(b: Block, mask: Lanes, mean: Lanes) -> Lanes:
     """0 outside `mask`. By inversion for a small mean, and else by rejection."""
     count, small = spread(0.0), mask & (mean > 0) & (mean < _LARGE_MEAN)
-    if bits(small):
+    drawn = uniform(b, small)
+    if bits(small & (drawn > 1.0 - mean)):
         chance = exp(-mean)
-        left = uniform(b, small) - chance
+        left = drawn - chance
         more = small & (left > 0)
         while bits(more):
             count += where(more, 1.0, 0.0)
