@@ -27,14 +27,13 @@ def ours(size, runs):
 
 
 def by_rebop(size, runs):
-    model, random = rebop.Gillespie(), np.random.default_rng(0)
+    model = rebop.Gillespie()
     model.add_reaction(0.3 / size, ["S", "I"], ["I", "I"])
     model.add_reaction(0.1, ["I"], ["R"])
     # The compiled core, without the xarray wrapper, which costs more than a small run does.
-    run = partial(model.gillespie._run, {"S": size - 10, "I": 10}, 250.0, 250)
-    return lambda: np.array(
-        [run(seed=int(random.integers(2**63)))[1]["R"][-1] for _ in range(runs)]
-    )
+    model.gillespie.set_init({"S": size - 10, "I": 10})
+    run = partial(model.gillespie.run, 250.0, 250, params={}, sparse=False)
+    return lambda: np.array([run(seed=seed)[1]["R"][-1] for seed in range(runs)])
 
 
 def by_gillespy2(size, runs):

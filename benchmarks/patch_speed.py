@@ -94,9 +94,7 @@ def measure(count, kind):
 if __name__ == "__main__" and sys.argv[1:]:
     print(json.dumps(measure(int(sys.argv[1]), sys.argv[2])))
 elif __name__ == "__main__":
-    print(
-        "| Links | Patches | Load | Run | R0 and endemic state | Sum | `analyze` | MB | SciPy's run |"
-    )
+    print("| Links | Patches | Load | Run | R0, endemic | Sum | `analyze` | MB | SciPy run |")
     print("|---" * 9 + "|")
     for kind in ("random", "ring"):
         for count in (300, 3000):

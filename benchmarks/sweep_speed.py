@@ -1,10 +1,9 @@
 """A million peaks beside heyoka, and R0 at the two-patch paper's sample points.
 
-heyoka solves a random part of the grid. It finds each peak in the faster of two ways, at its
+heyoka solves a random part of the grid. It finds each peak in three ways, at its
 loosest tolerance and best width that keep every peak within 1e-6 of its true value.
 """
 
-import itertools
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -67,6 +66,28 @@ def by_grid(tolerance, width):
     return peaks
 
 
+def by_polynomials(tolerance, width):
+    """Every tenth day of the continuous output, then parabolas about the highest."""
+    solver, start = integrator(tolerance, width, lambda slope: [])
+    days = TIMES[::10]
+
+    def peaks(values):
+        solver.set_time(0.0)
+        solver.state[:], solver.pars[:] = start, values.T
+        course = solver.propagate_until(TIMES[-1], c_output=True)[0]
+        coarse = course(np.repeat(days[:, None], width, axis=1))[:, ROW]
+        moment, highest = days[coarse.argmax(axis=0)], coarse.max(axis=0)
+        for gap in (5, 0.5, 0.01):
+            moment = moment.clip(gap, TIMES[-1] - gap)
+            before, here, after = course(moment + gap * np.array([[-1], [0], [1]]))[:, ROW]
+            moment = moment + gap * ((after - before) / (4 * here - 2 * before - 2 * after)).clip(
+                -2, 2
+            )
+        return np.maximum(highest, here)
+
+    return peaks
+
+
 def no_answer(tolerance, width):
     """The steps alone: no way of finding the peaks can be faster."""
     solver, start = integrator(tolerance, width, lambda slope: [])
@@ -108,12 +129,18 @@ def peaks_beside_heyoka():
     table = whole.to_pandas().to_numpy()[rows, :2]
     exact = solve([by_events(1e-16, 16)], 16, table)
     calls, facts = {}, {}
-    for rtol, threads in itertools.product((1e-8, 1e-6), (1, 2)):
+    for rtol in (1e-8, 1e-6):
         error = abs(ours(rtol=rtol)["peak(Iu)"].ravel()[rows] / exact - 1).max()
-        calls[f"epimedia, {rtol:g}", threads] = partial(ours, rtol=rtol, workers=threads)
+        for threads in (1, 2):
+            calls[f"epimedia, {rtol:g}", threads] = partial(ours, rtol=rtol, workers=threads)
         facts[f"epimedia, {rtol:g}"] = error, whole["peak(Iu)"].size
     tolerance = None
-    for name, way in {"daily grid": by_grid, "events": by_events, "steps alone": no_answer}.items():
+    for name, way in {
+        "daily grid": by_grid,
+        "events": by_events,
+        "continuous output": by_polynomials,
+        "steps alone": no_answer,
+    }.items():
         tolerance, width, error = fastest(
             way, table, exact, tolerance if way is no_answer else None
         )
@@ -122,7 +149,7 @@ def peaks_beside_heyoka():
             finders = [way(tolerance, width) for _ in range(threads)]
             calls[name, threads] = partial(solve, finders, width, table)
         facts[name] = error, SAMPLE
-    seconds = median_times(calls, 3)
+    seconds = median_times(calls, 1)
     print("| Solver and tolerance | Error | µs per run | On two threads |\n|---|---|---|---|")
     for name, (error, runs) in facts.items():
         one, two = (seconds[name, threads] / runs * 1e6 for threads in (1, 2))

@@ -41,6 +41,8 @@ def test_the_quoted_output_and_file_are_current():
         str(em.analyze("sei-exponential")).splitlines()
     )
     assert FLU.read_text("utf-8") in blocks("toml")
+    assert FLU.with_name("towns.toml").read_text("utf-8") in blocks("toml")
+    assert FLU.with_name("towns.csv").read_text("utf-8") in blocks("csv")
 
 
 @pytest.mark.parametrize("response", re.findall(r'\| `caution = "(.*)"`', PAGES))

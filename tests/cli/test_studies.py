@@ -118,7 +118,7 @@ def test_patch_names_stay_as_typed(run):
     assert list(first)[1:4] == ["S[007]", "S[Washington, DC]", "S[=1+1]"]
     assert (first["I[=1+1]"], first["S[São–Paulo]"]) == ("2.0", "50.0")
     data = json.loads(run("analyze p.toml --json").out)
-    assert data["r0"]["value"] == pytest.approx(3)
+    assert data["r0"]["value"] == pytest.approx(0.03 * 101.5)
     assert data["equilibria"][1]["state"]["I[Washington, DC]"] == pytest.approx(200 / 3)
 
 

@@ -127,6 +127,31 @@ def test_a_batch_is_its_single_runs():
         assert stacked(runs)[:, run] == pytest.approx(stacked(alone), rel=1e-12)
 
 
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"definitions": {"caution": "1/(1 + k*M[p130] + total(I)/(total(N) - N))"}},
+        {"patches": {"moves": {"S": 1, "I": "1/(1 + total(M)/50 + M/10)"}}},
+        {"states": {"M": {"initial": 1, "range": [-np.inf, np.inf]}}, "equations": {"M": "-1/50"}},
+    ],
+    ids=str,
+)
+def test_one_run_of_many_patches_is_that_in_a_batch(more):
+    """A single run lays its patches across the solver's lanes, and a batch its runs."""
+    model, measures = (
+        Network(131, **more).model,
+        ["peak(I)", "time_below(S, 1.5e7)", "total(onset)"],
+    )
+    alone = em.simulate(model, TIMES, flows=True)
+    batch = em.simulate(model, TIMES, {"w": [0.3, 0]}, flows=True)
+    for name, series in alone.items():
+        assert series == pytest.approx(batch[name][0], rel=1e-6, abs=1e-20)
+    alone, batch = (quietly(em.sweep, model, {"w": w}, measures) for w in ([0.3], [0.3, 0]))
+    assert alone.to_pandas().iloc[0].tolist() == pytest.approx(
+        batch.to_pandas().iloc[0].tolist(), nan_ok=True
+    )
+
+
 @pytest.fixture(params=["dense", "iterative", "factorised"])
 def net(request, monkeypatch):
     if request.param != "dense":
@@ -180,12 +205,33 @@ def test_a_patch_that_infection_cannot_reach_or_sustain_stays_free():
     assert result.equilibria[1].eigenvalues[0] == pytest.approx(-0.01)
 
 
+def test_one_way_travel_empties_a_patch_into_several():
+    """A's people end in B and C as 1 to 3. Its own high rate of contact is then of no account."""
+    model = em.Model(
+        infected=["I"],
+        until=10,
+        states={"S": 99, "I": 1},
+        parameters={"beta": 0.2},
+        flows={"infection": "S -> I : beta*S*I/(S + I)", "recovery": "I -> S : I/10"},
+        patches={
+            "table": {"patch": list("ABCDE"), "beta": [9, 0.4, None, None, None]},
+            "travel": [("A", "B", 0.01), ("A", "C", 0.03)],
+            "moves": ["S", "I"],
+        },
+    )
+    result = em.analyze(model)
+    assert result.r0.value == pytest.approx(4)
+    assert state_of(result.equilibria[1])[5:] == pytest.approx([0, 0.75 * 125, 175 / 2, 50, 50])
+    assert result.equilibria[1].stable
+    assert "Travel empties 1 of the patches" in result.notes[0]
+
+
 def test_sweep_and_sensitivity_of_many_patches():
     net = Network(10)
     found = em.sweep(
-        net.model, {"beta[*]": [0.3, 1]}, ["R0", "endemic(I)", "final(I[p2])"], until=9e3
+        net.model, {"beta[*]": [0.1, 1]}, ["R0", "endemic(I)", "final(I[p2])"], until=9e3
     )
-    assert found["R0"] == pytest.approx([net.r0(0.3), net.r0()])
+    assert found["R0"] == pytest.approx([net.r0(0.1), net.r0()])
     late = reference(net.field, list(net.model.states.values()), [9e3], rtol=1e-9)[20:30, 0]
     assert found["endemic(I)"] == pytest.approx([0, late.sum()])
     assert found["final(I[p2])"][1] == pytest.approx(late[2])

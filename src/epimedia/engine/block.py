@@ -81,6 +81,7 @@ class Model:
     integrated: int
     stage_rows: int  # all that `rates` writes
     has_patches: int
+    is_folded: int  # whether the lanes hold the patches of one run
     implicit_cost: float  # against that in a small model
     seeks: Integers  # per watch
     shape_rows: Integers  # per watch, the integrated row that rises and falls with it

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sympy import Symbol
 
+from epimedia.engine import folding
 from epimedia.engine.block import LANES, MOST_STEPS, SPAN, Batch, Outcome, Remark, new_block
 from epimedia.engine.cache import advance_function
 from epimedia.engine.compiler.layout import Layout
@@ -72,7 +73,17 @@ def solve(
     With patches, one that differs among them is (patch, 1) or (patch, run).
     Every flow of `system` is totalled. `times` must be finite, not negative and in order.
     """
-    program = compile_system(_with_local_parameters(system, values))
+    system = _with_local_parameters(system, values)
+    if not trace and (across := folding.folded(system, values)):
+        layout = compile_system(across).layout
+        lanes = solve(
+            across, folding.folded_values(layout, values), times, rtol, most_steps=most_steps
+        )
+        if not lanes.failed().size:
+            series = folding.unfolded(across, layout, lanes.series)
+            record = np.bitwise_or.reduce(lanes._records, keepdims=True)
+            return Solution(series, record, lanes.failed_at[:1], lanes.watched[..., :1], None)
+    program = compile_system(system)
     inputs, varied = _inputs(system, program.layout, values)
     (runs,) = {len(chance.seeds)} if chance else {len(x) for x in varied.values()} or {1}
     totalled = program.model.flows if chance is None or chance.flows else 0

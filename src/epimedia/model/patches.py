@@ -121,6 +121,7 @@ class Geography:
     network: Network
     movers: tuple[tuple[Symbol, Expr], ...]  # each state that travels, and how many are apt to
     local: frozenset[Symbol] = frozenset()  # the parameters that differ by patch
+    is_folded: bool = False  # whether the solver lays the patches across its lanes
 
 
 class PatchEvaluator(Evaluator):

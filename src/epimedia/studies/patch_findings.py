@@ -51,6 +51,11 @@ class PatchStudy:
         except NoR0 as reason:
             return replace(result, reason=str(reason))
         notes = [AT_TIME_ZERO] * (self._forcing is not Forcing.NONE) + doubts(self.form.infections)
+        if count := int(steady.deserted.sum()):
+            notes.append(
+                f"Travel empties {count:,} of the patches, which then add nothing to R0. If its "
+                "rates are for visits, add the journeys back."
+            )
         return replace(result, value=value, disease_free=state, notes=tuple(notes))
 
     def equilibria(self, endemic_only: bool = False) -> Equilibria:
@@ -106,7 +111,7 @@ class PatchStudy:
     def _named(self, steady: Steady, x: Array) -> tuple[dict[str, float], dict[str, float]]:
         """The states, and the rates of the accumulators that grow."""
         whole = steady.whole
-        point = whole.point({**whole.given, **steady.field.named(x)})
+        point = whole.point({**whole.given, **steady.field.named(steady.cleared(x))})
         rates = np.where(whole.rows(steady.idle), whole.rates_at(whole.evaluator(point)), 0)
         each = list(zip(self._model.states, point.tolist(), rates.tolist(), strict=True))
         return {n: x for n, x, rate in each if not rate}, {n: rate for n, _, rate in each if rate}

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
 from sympy import Expr, Symbol
 
 from epimedia.dynamics.patches.matrix import Matrix
@@ -18,6 +19,8 @@ from epimedia.model.algebra import nodes
 from epimedia.model.calculus import gradient
 from epimedia.model.functions import Arrivals, At, Departures, Stepwise
 from epimedia.model.patches import Network, PatchEvaluator, without_travel
+
+_MOST_SHARES = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -84,15 +87,31 @@ class PatchField:
     @cached_property
     def totals(self) -> Any:
         """A sparse matrix, with a row of weights for each conserved total."""
-        _, groups = connected_components(self.network.arriving, connection="weak")
-        each = np.arange(self.patches)
         blocks = [sparse.csr_array((0, len(self.sizes)))]
-        for relations, labels in zip(self.relations, (each, groups), strict=True):
-            members = sparse.csr_array((np.ones(self.patches), (labels, each)))
+        for k, relations in enumerate(self.relations):
             for relation in relations:
+                members = _destinies(self.network) if k else sparse.eye_array(self.patches)
                 weights = [[float(relation.get(i, 0)) for i in range(len(self.states))]]
                 blocks.append(sparse.kron(sparse.csr_array(weights), members))
         return sparse.vstack(blocks, format="csr")
+
+
+@lru_cache(maxsize=4)
+def _destinies(network: Network) -> Any:
+    """For each group of patches that nobody leaves, the share of every patch that ends there.
+
+    Travel does not change a sum with such weights.
+    """
+    count, groups = connected_components(network.arriving, connection="strong")
+    left = groups[network.origins][groups[network.origins] != groups[network.destinations]]
+    closed, each = np.setdiff1d(range(count), left), np.arange(len(network))
+    linked, parts = connected_components(network.arriving, connection="weak")
+    if linked == len(closed) or len(closed) * len(network) > _MOST_SHARES:
+        return sparse.csr_array((np.ones(len(each)), (parts, each)))
+    shares, passing = 1.0 * (groups[:, None] == closed), np.flatnonzero(np.isin(groups, left))
+    moves = (sparse.diags_array(network.leaving) - network.arriving.T).tocsr()[passing]
+    shares[passing] = splu(moves[:, passing].tocsc()).solve(-(moves @ shares))
+    return sparse.csr_array(np.where(shares > 1e-17, shares, 0).T)
 
 
 class _Slopes:

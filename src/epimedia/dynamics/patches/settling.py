@@ -1,7 +1,8 @@
 """Where the patches come to rest, by pseudo-transient continuation (Kelley and Keyes, 1998).
 
-Implicit Euler steps follow the run at first, and become Newton's method as they lengthen. Infected
-states step in their logarithms, so that the infection-free state does not draw them in.
+Implicit Euler steps follow the run at first, and become Newton's method as they lengthen. Each
+patch has a step of its own, so that an outbreak in one does not hold up the others. The growth of
+an infected state is taken per head, so that the infection-free state does not draw it in.
 """
 
 from typing import Any
@@ -17,9 +18,10 @@ from epimedia.engine.solve import Array
 _MOST_STEPS = 400
 _LONGEST = 1e9  # times the fastest time constant
 _WIDE = 100  # states, past which a total is no longer sparse
+_GROWTH = 10.0  # of a step, at most
 _AT_REST = 1e-13
-# Of a patch's population: a change that does not limit a step, and an infection that is gone.
-_SLIGHT, _GONE = 1e-9, 1e-40
+# Of a patch's population: a change that does not limit a step, what counts as 0, and the least.
+_SLIGHT, TRACE, _GONE = 1e-9, 1e-22, 1e-40
 
 
 @np.errstate(all="ignore")
@@ -27,42 +29,39 @@ def settled(
     field: PatchField, start: Array, infected: Any, signed: Any, solver: Solver
 ) -> Array | None:
     """The last three arguments mark rows. None if no point of rest was reached."""
-    x, sizes, step, goal = start, field.sizes, 1.0, field.totals @ start
-    growth = 8.0
+    x, sizes, goal = start, field.sizes, field.totals @ start
+    steps, growth = np.ones(field.patches), np.full(field.patches, _GROWTH)
+    # A patch that empties keeps a trace, at which rates such as S*I/(S + I) are still defined.
+    floor = np.where(signed, -np.inf, _GONE * sizes * ((start > 0) | infected))
     for _ in range(_MOST_STEPS):
         value = field.evaluator(x)
         rates, jacobian = field.rates_at(value), field.jacobian(value)
         fastest = abs(jacobian.near.diagonal()).max() or 1.0
-        if (abs(rates) <= _AT_REST * jacobian.sizes(x) + 1e3 * _GONE * fastest * sizes).all():
-            return np.where(abs(x) < 1e12 * _GONE * sizes, 0, x)
-        if not np.isfinite(rates).all() or (abs(x) > 1e15 * sizes).any():
+        # A trace of infection that grows is not at rest.
+        slack = np.where(infected & (rates > 0), 1e6 * _GONE, TRACE / 100) * fastest * sizes
+        if (abs(rates) <= _AT_REST * jacobian.sizes(x) + slack).all():
+            return x
+        if not np.isfinite(rates).all() or (abs(x) > 1e15 * sizes).any() or steps.min() < 1e-12:
             return None
         units = np.where(infected, x, abs(x) + _SLIGHT * sizes)
         relative = jacobian.in_units(units) - _pull_to_level(field, units, fastest)
         per_head = rates / units
-        while True:
-            matrix = relative.taken_from(fastest / step + np.where(infected, per_head, 0))
-            try:
-                move = solver.inverse(matrix, 1e-7)(per_head)
-                if _is_modest(x, move * units, infected, signed, sizes):
-                    break
-            except Singular:
-                pass
-            step, growth = step / 4, 2.0
-            if step < 1e-12:
-                return None
-        grown = np.maximum(x * np.exp(np.clip(move, -8, 3)), _GONE * sizes)
-        moved = x + move * units
-        x = np.where(infected, grown, np.where(signed, moved, np.maximum(moved, 0)))
-        x = _on_level(field.totals, goal, x)
-        step, growth = min(growth * step, _LONGEST), min(1.5 * growth, 16.0)
+        shift = np.tile(fastest / steps, len(field.states)) + infected * np.maximum(per_head, 0)
+        try:
+            change = units * solver.inverse(relative.taken_from(shift), 1e-7)(per_head)
+        except Singular:
+            steps /= 4
+            continue
+        most = np.where(change > 0, np.where(infected, 2 * x, np.inf), np.where(signed, np.inf, x))
+        allowed = np.fmin((most + _SLIGHT * sizes) / abs(change), 1)
+        shares = allowed.reshape(-1, field.patches).min(axis=0)
+        is_cut = shares < 1
+        moved = x + change * np.tile(np.where(is_cut, 0.7 * shares, 1), len(field.states))
+        moved = np.where(infected, np.clip(moved, 1e-6 * x, 30 * x), moved)
+        x = np.maximum(_on_level(field.totals, goal, np.maximum(moved, floor)), floor)
+        steps = np.minimum(steps * np.where(is_cut, np.maximum(shares / 2, 0.01), growth), _LONGEST)
+        growth = np.where(is_cut, 1.5, np.minimum(1.3 * growth, _GROWTH))
     return None
-
-
-def _is_modest(x: Array, change: Array, infected: Any, signed: Any, sizes: Array) -> bool:
-    slack = _SLIGHT * sizes
-    is_wild = np.where(infected, abs(change) > 2 * x + slack, ~signed & (x + change < -slack))
-    return not is_wild.any()
 
 
 def _pull_to_level(field: PatchField, units: Array, rate: float) -> Matrix:
@@ -75,7 +74,7 @@ def _pull_to_level(field: PatchField, units: Array, rate: float) -> Matrix:
 
 
 def _on_level(totals: Any, goal: Array, x: Array) -> Array:
-    """The totals drift by the steps in logarithms, and by rounding in the longest steps."""
+    """The totals drift by the growth per head, and by rounding in the longest steps."""
     if not len(goal):
         return x
     spread = totals @ sparse.diags_array(abs(x) + 1e-300)

@@ -1,6 +1,7 @@
 """The infection-free state, R0 and the endemic states of a model with many patches."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
@@ -18,18 +19,19 @@ from epimedia.dynamics.numbers import Numbers
 from epimedia.dynamics.orbits.survey import MOST_STATES
 from epimedia.dynamics.patches.field import PatchField
 from epimedia.dynamics.patches.matrix import DENSE, Matrix, Singular, Solver
-from epimedia.dynamics.patches.settling import settled
+from epimedia.dynamics.patches.settling import TRACE, settled
 from epimedia.dynamics.patches.spectrum import Spectrum, first_few, leading
 from epimedia.dynamics.reproduction.disease_free import NEVER_ENDS, NO_SLOPE, NoR0, places_to_return
 from epimedia.dynamics.reproduction.infections import Infections
 from epimedia.dynamics.structure import accumulators
 from epimedia.engine.solve import Array
 from epimedia.model.algebra import exact
-from epimedia.model.functions import TIME
+from epimedia.model.functions import TIME, Departures, If
 from epimedia.model.model import Model, setting_of, system_of, typical_patch
 from epimedia.model.patches import PatchEvaluator, without_travel
 
 SEASONS = f"with seasons, R0 and the orbits of patches are found up to {MOST_STATES} states in all"
+_DESERTED = Symbol("#deserted")
 _SEEDS = (1e-3, 0.5)  # the shares of each patch that are infected, at the starts of the search
 
 
@@ -83,6 +85,7 @@ class Steady:
             whole,
             whole.restricted([x for x in whole.states if x not in self.idle]),
         )
+        self._movers = [x for x, f in zip(system.states, rates, strict=True) if f.has(Departures)]
         self._is_infected = self.field.rows(self.infected)
 
     @cached_property
@@ -127,6 +130,32 @@ class Steady:
             raise NoR0("without infection the patches were not found to settle")
         return reached
 
+    @cached_property
+    def deserted(self) -> Any:
+        """The patches that all who travel leave for good."""
+        field = self.field
+        with suppress(NoR0):
+            left = abs(self.disease_free) * field.rows(self._movers)
+            is_empty = left.reshape(-1, field.patches).sum(axis=0) < 1e-14 * field.population
+            if not set(self._movers) <= set(self.infected):
+                return is_empty & (field.network.leaving > 0)
+        return np.zeros(field.patches, bool)
+
+    def _where_lived_in(self, state: Symbol, rate: Expr) -> Expr:
+        """A rate such as S*I/(S + I) would let a deserted patch spread infection among nobody."""
+        if state not in self._movers or not self.deserted.any():
+            return rate
+        (own,) = without_travel([rate])
+        return If(_DESERTED, 0, own) + (rate - own)
+
+    @cached_property
+    def _lived_in(self) -> PatchField:
+        field = self.field
+        rates = tuple(map(self._where_lived_in, field.states, field.rates))
+        return replace(
+            field, rates=rates, given={**field.given, _DESERTED: 1.0 * self.deserted[:, None]}
+        )
+
     @property
     def continuum(self) -> int:
         """The dimension of the infection-free states that have the model's conserved totals."""
@@ -135,9 +164,10 @@ class Steady:
     @cached_property
     def _invasion(self) -> tuple[Matrix, Matrix]:
         """F, and F - V."""
-        field, infected = self.field, self._is_infected
+        field, infected = self._lived_in, self._is_infected
         value, new = field.evaluator(self.disease_free), self._form.infections.new
         gains = [sympy.Add(*(flow.rate for flow in new if flow.target == x)) for x in self.infected]
+        gains = list(map(self._where_lived_in, self.infected, gains))
         F = field.jacobian(value, gains).part(slice(None), infected)
         net = field.jacobian(value, field.restricted(self.infected).rates)
         if not (F.is_finite() and net.is_finite()):
@@ -174,8 +204,10 @@ class Steady:
         """Those reached from a little infection everywhere and from much, and whether both were."""
         field, found, reached_all = self.field, list[Array](), True
         for share in _SEEDS:
-            start, signed = self._seeded(share), field.rows(self._form.signed)
-            x = settled(field, start, self._is_infected, signed, self._solver)
+            x = self._settled(self._start, share)
+            # Infection may have died out in a trough, in a patch that could sustain it.
+            if x is not None and not self.cleared(x)[self._is_infected].all():
+                x = self._settled(x, _SEEDS[0] ** 2)
             reached_all &= x is not None
             if x is None or not (x > 1e-14 * field.sizes)[self._is_infected].any():
                 continue
@@ -183,16 +215,29 @@ class Steady:
                 found.append(x)
         return sorted(found, key=lambda x: x[self._is_infected].sum()), reached_all
 
-    def _seeded(self, share: float) -> Array:
-        """With the totals of the model's own start."""
-        field, returns = self.field, self._form.returns
-        start = {x: field.given[x] for x in field.states}
+    @cached_property
+    def _start(self) -> Array:
+        """With the totals of the model's own start, and the people where travel takes them."""
+        given, returns = self.field.given, self._form.returns
+        with suppress(NoR0):
+            if all(x in returns or not np.any(given[x]) for x in self.infected):
+                return self.disease_free
+        return self.field.point(given)
+
+    def _settled(self, near: Array, share: float) -> Array | None:
+        """With a share of those at risk infected first."""
+        field, start = self._lived_in, self.field.named(near)
         for state in self.infected:
-            if source := returns.get(state):
+            if source := self._form.returns.get(state):
                 moved = share / len(self.infected) * start[source]
                 start[state], start[source] = start[state] + moved, start[source] - moved
         x = field.point(start)
-        return np.where(self._is_infected, np.maximum(x, 1e-20 * field.sizes), x)
+        x = np.where(self._is_infected & (x <= 0), 1e-20 * field.sizes, x)
+        return settled(field, x, self._is_infected, field.rows(self._form.signed), self._solver)
+
+    def cleared(self, x: Array) -> Array:
+        """With traces put at 0."""
+        return np.where(abs(x) < TRACE * self.field.sizes, 0, x)
 
     def repels(self, x: Array) -> bool:
         found = self.spectrum(x)
@@ -201,7 +246,7 @@ class Steady:
     def spectrum(self, x: Array) -> Spectrum | None:
         """None where the rates have no finite slope."""
         if x[self._is_infected].any():
-            return self._spectrum(self.field, x)
+            return self._spectrum(self._lived_in, x)
         healthy = (
             self._spectrum(self._healthy, x[~self._is_infected])
             if self._healthy.states
@@ -222,7 +267,7 @@ class Steady:
         return Spectrum(first_few(values), first.doubt, max(healthy.fastest, cases.fastest))
 
     def _spectrum(self, field: PatchField, x: Array) -> Spectrum | None:
-        units = abs(x) + 1e-6 * field.sizes if x.all() else field.sizes
+        units = abs(x) + 1e-6 * field.sizes if (x > 1e-20 * field.sizes).all() else field.sizes
         jacobian = field.jacobian(field.evaluator(x)).in_units(units)
         totals = field.totals @ sparse.diags_array(units / units.max())
         return leading(jacobian, totals, self._solver) if jacobian.is_finite() else None

@@ -65,8 +65,8 @@ class Emitter:
             self.done[node] = self._emit(node)
         return self.done[node]
 
-    def place(self, symbol: Symbol) -> Value:
-        return row_of(self.builder, *self.places[symbol])
+    def load(self, symbol: Symbol) -> Value:
+        return self.builder.load(row_of(self.builder, *self.places[symbol]), align=64)
 
     def across(self, node: Expr) -> Value:
         return self.value(type(node).alone(*node.args))
@@ -74,7 +74,7 @@ class Emitter:
     def _emit(self, node: Expr) -> Value:
         b = self.builder
         if node.is_Symbol:
-            return b.load(self.place(node), align=64)
+            return self.load(node)
         if not node.args:
             return b.number(float(node))
         if node.is_Add:

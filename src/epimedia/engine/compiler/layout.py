@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sympy import Expr, Symbol
 
+from epimedia.engine.block import LANES
 from epimedia.model.patches import is_local
 from epimedia.model.system import Flow, System
 
@@ -29,7 +30,10 @@ class Links(NamedTuple):
 class Layout:
     def __init__(self, system: System) -> None:
         self._geography = geography = system.geography
-        self.patches = len(geography.network) if geography else 1
+        self.count = len(geography.network) if geography else 1
+        self.is_folded = bool(geography and geography.is_folded)
+        # The rows of what differs by patch. Folded, copies of the last patch fill the last row.
+        self.patches = -(-self.count // LANES) if self.is_folded else self.count
         self.local = {*system.states, *geography.local} if geography else set()
 
     def width(self, expression: Expr) -> int:
@@ -51,10 +55,30 @@ class Layout:
     def rows(self, symbols: Iterable[Symbol]) -> int:
         return sum(map(self.width, symbols))
 
+    def folded(self, values: Any) -> Any:
+        """From a value for each patch to (row, lane)."""
+        return values[np.minimum(np.arange(self.patches * LANES), self.count - 1)].reshape(
+            -1, LANES
+        )
+
+    @cached_property
+    def is_real(self) -> Any:
+        """When folded: 1 for a patch, and 0 for a copy."""
+        return 1.0 * (np.arange(self.patches * LANES).reshape(-1, LANES) < self.count)
+
     @cached_property
     def links(self) -> Links:
         assert self._geography is not None
         network = self._geography.network
         matrix = network.arriving
         first, origins = (x.astype(np.int64) for x in (matrix.indptr, matrix.indices))
-        return Links(first, origins, matrix.data.copy(), network.leaving)
+        if not self.is_folded:
+            return Links(first, origins, matrix.data.copy(), network.leaving)
+        # A row of links has one for each lane. Where a patch has no more, its rate is 0.
+        starts, counts = self.folded(first[:-1]), self.folded(np.diff(first))
+        most = counts.max(axis=1)
+        row, edges = np.repeat(np.arange(self.patches), most), np.r_[0, np.cumsum(most)]
+        nth = (np.arange(len(row)) - edges[row])[:, None]
+        link = np.where(nth < counts[row], starts[row] + nth, len(origins))
+        rates = np.r_[matrix.data, 0][link]
+        return Links(edges, np.r_[origins, 0][link], rates, self.folded(network.leaving))

@@ -1,14 +1,16 @@
 """Expressions to one LLVM function that loops over patches, and over the links into each."""
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
 from sympy import Expr, Symbol
 
+from epimedia.engine.block import LANES
 from epimedia.engine.compiler.emit import Emitter, new_function, row_of
 from epimedia.engine.compiler.layout import Layout, Output
-from epimedia.engine.compiler.vectors import Value, VectorBuilder
+from epimedia.engine.compiler.vectors import DOUBLES, Value, VectorBuilder
 from epimedia.model import functions as fn
 from epimedia.model.algebra import nodes
 
@@ -54,7 +56,7 @@ def emit_looped(
 
 
 class _InPatch(Emitter):
-    """Emits expressions as they read in the patch whose number is `patch`."""
+    """Emits expressions as they read in the patch whose number is `patch`; folded, in that row."""
 
     def __init__(
         self,
@@ -72,26 +74,57 @@ class _InPatch(Emitter):
     def at(self, patch: Value) -> "_InPatch":
         return _InPatch(self.builder, self.places, self.fast, self.layout, patch, self.shared)
 
-    def place(self, symbol: Symbol) -> Value:
-        first = super().place(symbol)
-        return self.builder.gep(first, [self.patch]) if symbol in self.layout.local else first
+    def load(self, symbol: Symbol) -> Value:
+        b = self.builder
+        if symbol not in self.layout.local or self.patch is None:
+            return super().load(symbol)
+        first = row_of(b, *self.places[symbol])
+        if self.patch.type == _INDEX:
+            return b.load(b.gep(first, [self.patch]), align=64)
+        # A pointer to the number of a patch for each lane.
+        numbers, values = b.bitcast(first, _DOUBLE.as_pointer()), b.number(0)
+        for lane in range(LANES):
+            value = b.load(b.gep(numbers, [b.load(b.gep(self.patch, [_INDEX(lane)]))]))
+            values = b.insert_element(values, value, _INDEX(lane))
+        return values
 
     def across(self, node: Expr) -> Value:
         b, links, inner = self.builder, self.layout.links, node.args[0]
         if isinstance(node, fn.At):
-            return self.at(_INDEX(int(node.args[1]))).value(inner)
+            return self._in_one(inner, int(node.args[1]))
         if isinstance(node, fn.Total):
-            every = (_INDEX(0), _INDEX(self.layout.patches))
-            return self.loop(*every, lambda patch: self.at(patch).value(inner))
+            return self._in_all(inner)
         if isinstance(node, fn.Departures):
-            return b.times(b.spread(self._read(links.leaving, self.patch)), self.value(inner))
+            return b.times(self._numbers(links.leaving, self.patch), self.value(inner))
 
         def arriving(link: Value) -> Value:
-            origin = self.at(self._read(links.origins, link))
-            return b.times(b.spread(self._read(links.rates, link)), origin.value(inner))
+            origin = self._entry(links.origins, link)
+            origin = origin if self.layout.is_folded else b.load(origin)
+            return b.times(self._numbers(links.rates, link), self.at(origin).value(inner))
 
-        ends = (self._read(links.first, k) for k in (self.patch, b.add(self.patch, _INDEX(1))))
-        return self.loop(next(ends), next(ends), arriving)
+        patches = (self.patch, b.add(self.patch, _INDEX(1)))
+        start, stop = (b.load(self._entry(links.first, k)) for k in patches)
+        return self.loop(start, stop, arriving)
+
+    def _in_one(self, inner: Expr, patch: int) -> Value:
+        if not self.layout.is_folded:
+            return self.at(_INDEX(patch)).value(inner)
+        row, lane = map(_INDEX, divmod(patch, LANES))
+        return self.builder.spread(self.builder.extract_element(self.at(row).value(inner), lane))
+
+    def _in_all(self, inner: Expr) -> Value:
+        b, layout = self.builder, self.layout
+
+        def term(patch: Value) -> Value:
+            value = self.at(patch).value(inner)
+            return (
+                b.times(value, self._numbers(layout.is_real, patch)) if layout.is_folded else value
+            )
+
+        total = self.loop(_INDEX(0), _INDEX(layout.patches), term)
+        if not layout.is_folded:
+            return total
+        return b.spread(reduce(b.fadd, (b.extract_element(total, _INDEX(k)) for k in range(LANES))))
 
     def loop(self, start: Value, stop: Value, term: Callable[[Value], Value | None]) -> Value:
         """Runs `term` for each index, and returns the sum of what it gives."""
@@ -111,7 +144,14 @@ class _InPatch(Emitter):
         b.position_at_end(after)
         return total
 
-    def _read(self, array: Any, index: Value) -> Value:
-        kind = _DOUBLE if array.dtype.kind == "f" else _INDEX
-        first = self.builder.inttoptr(_INDEX(array.ctypes.data), kind.as_pointer())
-        return self.builder.load(self.builder.gep(first, [index]))
+    def _entry(self, array: Any, index: Value) -> Value:
+        """A pointer to an entry of an array, or to a row of one with two axes."""
+        b, kind = self.builder, _DOUBLE if array.dtype.kind == "f" else _INDEX
+        first = b.inttoptr(_INDEX(array.ctypes.data), kind.as_pointer())
+        return b.gep(first, [b.mul(index, _INDEX(LANES)) if array.ndim > 1 else index])
+
+    def _numbers(self, array: Any, index: Value) -> Value:
+        b, entry = self.builder, self._entry(array, index)
+        if array.ndim == 1:
+            return b.spread(b.load(entry))
+        return b.load(b.bitcast(entry, DOUBLES.as_pointer()), align=8)

@@ -138,7 +138,10 @@ def compile_system(system: System) -> Program:
         integrated=_rows(integrated),
         stage_rows=_rows(outputs),
         has_patches=int(system.geography is not None),
-        implicit_cost=_implicit_cost(states) if system.geography else 1.0,
+        is_folded=int(layout.is_folded),
+        implicit_cost=_implicit_cost(len(system.states) * layout.count)
+        if system.geography
+        else 1.0,
         seeks=integers([_SEEKS[watch.seek] for watch in system.watches]),
         shape_rows=pieces.shape_rows,
         reactions=reactions_of(system, layout, is_steady),

@@ -8,6 +8,7 @@ from epimedia.engine.kernel import (
     control,
     extremes,
     locate,
+    lockstep,
     methods,
     output,
     runs,
@@ -24,9 +25,13 @@ def advance(address: int, budget: int) -> int:
     while True:
         if waiting and b.flags[RUNNING] != runs.ALL_LANES:
             waiting = runs.fill(b)
+            if waiting and b.model.is_folded:
+                lockstep.begin(b)
         if not b.flags[RUNNING] or budget <= 0:
             return 1 if b.flags[RUNNING] else 0
         budget -= methods.attempt(b)
+        if b.model.is_folded:
+            lockstep.agree(b)
         budget -= _conclude(b)
 
 
@@ -52,7 +57,8 @@ def _conclude(b: Block) -> int:
     delicate &= accepted
     finished = _write(b, accepted, delicate)
     if b.model.watches:
-        watch.observe(b, accepted, cut, finished)
+        seeing = 1 if b.model.is_folded else runs.ALL_LANES
+        watch.observe(b, accepted & seeing, cut, finished & seeing)
     _move(b, mask_of(accepted & ~cut))
     huge = extremes.tend(b, mask_of(delicate & ~cut)) if delicate else 0
     # A lane that was cut keeps its step for now: the dense output is scaled by it.

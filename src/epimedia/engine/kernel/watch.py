@@ -8,7 +8,7 @@ import math
 
 from epimedia.engine.block import FALL, FINAL, LANES, PEAK, Block
 from epimedia.engine.kernel import dense
-from epimedia.engine.kernel.field import load_probe
+from epimedia.engine.kernel.field import evaluate, load_probe
 from epimedia.engine.kernel.lanes import (
     Lanes,
     bits,
@@ -133,8 +133,19 @@ def _look_closely(b: Block, w: int, lane: int, is_last: int) -> None:
 
 @seldom
 def _values(b: Block, w: int, lane: int, times: Lanes) -> Lanes:
-    sample(b, lane, times)
-    return b.probe.rates[_row(b, w)]
+    if not b.model.is_folded:
+        sample(b, lane, times)
+        return b.probe.rates[_row(b, w)]
+    # The lanes hold the patches, so the times go one by one. The second stage lends its rows.
+    values, rates = spread(0.0), b.k + b.model.stage_rows
+    for s in range(LANES):
+        time = spread(pick(times, s))
+        theta = (time - b.lanes.time[0]) / b.lanes.step[0]
+        for i in range(b.model.states):
+            b.y_stage[i] = b.y[i] + dense.changes(b.dense + 4 * i, theta)
+        evaluate(b.frame, time, b.y_stage, rates)
+        values = where(mask_of(1 << s), rates[_row(b, w)], values)
+    return values
 
 
 @seldom

@@ -119,7 +119,10 @@ class Rests:
         with suppress(InputError, Fault, NoR0):
             if self._form:
                 steady = Steady(self._form, given, in_the_end=True)
-                endemic = [(steady.field.named(x), steady.repels(x)) for x in steady.endemic()[0]]
+                endemic = [
+                    (steady.field.named(steady.cleared(x)), steady.repels(x))
+                    for x in steady.endemic()[0]
+                ]
                 free, is_closed = steady.field.named(steady.disease_free), bool(steady.continuum)
                 attracts = steady.r0() <= 1
             else:
