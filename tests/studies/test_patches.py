@@ -12,7 +12,8 @@ from patch_models import Network, two_patches
 
 import epimedia as em
 from epimedia.dynamics.patches import matrix, spectrum
-from epimedia.dynamics.patches.steady import Form, Steady
+from epimedia.dynamics.patches.form import Form
+from epimedia.dynamics.patches.steady import Steady
 from epimedia.model.expansion import expanded
 
 TIMES = np.linspace(0, 200, 41)
@@ -157,7 +158,8 @@ def net(request, monkeypatch):
     if request.param != "dense":
         monkeypatch.setattr(matrix, "DENSE", 0)
         monkeypatch.setattr(spectrum, "_DENSE", 0)
-        monkeypatch.setattr("epimedia.dynamics.patches.steady.DENSE", 0)
+        monkeypatch.setattr("epimedia.dynamics.patches.generations.DENSE", 0)
+        monkeypatch.setattr(spectrum, "_DENSE_IF_NEED_BE", 0)
         monkeypatch.setattr(matrix, "_CHEAP", np.inf if request.param == "factorised" else 0)
     return Network(30, ring=request.param == "factorised")
 

@@ -11,7 +11,8 @@ import sympy
 from epimedia.dynamics.equilibria import Equilibria, Equilibrium, Spread
 from epimedia.dynamics.field import field_of
 from epimedia.dynamics.forcing import Forcing, forcing_of
-from epimedia.dynamics.patches.steady import SEASONS, Form, Steady
+from epimedia.dynamics.patches.form import Form
+from epimedia.dynamics.patches.steady import SEASONS, Steady
 from epimedia.dynamics.progress import working_on
 from epimedia.dynamics.reproduction.disease_free import NoR0
 from epimedia.dynamics.reproduction.next_generation import (

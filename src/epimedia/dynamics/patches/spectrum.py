@@ -16,6 +16,7 @@ from epimedia.engine.solve import Array
 
 LEADING = 6
 _DENSE = 700
+_DENSE_IF_NEED_BE = 1600
 _DIMENSION = 120  # of the Krylov space
 _SUBSTEPS = 24
 _CONVERGED, _GOOD = 1e-9, 1e-7  # residuals, against the fastest rate
@@ -30,7 +31,7 @@ class Spectrum:
     @property
     def stability(self) -> Stability:
         found = classified(self.values, self.fastest)
-        if self.doubt and abs(self.values[0].real) < 3 * self.doubt:
+        if self.doubt and abs(self.values[0].real) < 30 * self.doubt:
             return replace(found, stable=None)
         # The eigenvalues that are not listed include ones that decay.
         return replace(found, type="saddle") if found.type == "node" and not found.stable else found
@@ -39,8 +40,7 @@ class Spectrum:
 def leading(matrix: Matrix, totals: Any, solver: Solver) -> Spectrum:
     """With the conserved `totals` held fixed. The matrix should be in units of its states."""
     if len(matrix) <= _DENSE:
-        values = np.linalg.eigvals(restricted(matrix.dense(), totals.toarray()))
-        return Spectrum(first_few(list(map(complex, values))), 0.0, abs(values).max(initial=0))
+        return _from_all(matrix, totals)
     if totals.shape[0] == len(matrix):
         return Spectrum([])
     fastest = np.abs(np.linalg.eigvals(matrix.within_patches())).max()
@@ -58,7 +58,9 @@ def leading(matrix: Matrix, totals: Any, solver: Solver) -> Spectrum:
 
     start = np.random.default_rng(0).normal(size=len(matrix))
     values, errors, vector = _arnoldi(matrix, flow, level, start, _CONVERGED * fastest)
-    if errors[0] > _GOOD * fastest:
+    if not _are_good(values, errors, fastest)[0]:
+        if len(matrix) <= _DENSE_IF_NEED_BE:
+            return _from_all(matrix, totals)
         # The leading ones crowd together. An inverse pulls them apart, and so does a longer flow.
         with suppress(Singular):
             start = vector.real
@@ -72,12 +74,22 @@ def leading(matrix: Matrix, totals: Any, solver: Solver) -> Spectrum:
             near, residuals, _ = _arnoldi(matrix, sharper, level, start, _CONVERGED * fastest)
             if residuals[0] < errors[0] and near[0].real > values[0].real - 3 * errors[0]:
                 values, errors = near, residuals
-    good = int(np.cumprod(errors <= _GOOD * fastest).sum())
+    good = int(np.cumprod(_are_good(values, errors, fastest)).sum())
     found = [complex(z) for z in values[: max(good, 1)]]
     for z in list(found):
         if abs(z.imag) > 1e-6 * abs(z) and not np.isclose(found, z.conjugate(), 1e-6, 0).any():
             found.append(z.conjugate())
     return Spectrum(first_few(found), 0.0 if good else float(errors[0]), fastest)
+
+
+def _from_all(matrix: Matrix, totals: Any) -> Spectrum:
+    values = np.linalg.eigvals(restricted(matrix.dense(), totals.toarray()))
+    return Spectrum(first_few(list(map(complex, values))), 0.0, abs(values).max(initial=0))
+
+
+def _are_good(values: Any, errors: Any, fastest: float) -> Any:
+    """Against the fastest rate, and against the real part that decides stability."""
+    return errors <= np.clip(1e-4 * abs(values.real), 1e-14 * fastest, _GOOD * fastest)
 
 
 def first_few(values: list[complex]) -> list[complex]:

@@ -3,57 +3,34 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy
 from scipy import sparse
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 from sympy import Expr, S, Symbol
 
 from epimedia.dynamics.faces import rates_on_face
-from epimedia.dynamics.field import field_of
 from epimedia.dynamics.forcing import in_the_long_run
 from epimedia.dynamics.numbers import Numbers
 from epimedia.dynamics.orbits.survey import MOST_STATES
 from epimedia.dynamics.patches.field import PatchField
-from epimedia.dynamics.patches.matrix import DENSE, Matrix, Singular, Solver
+from epimedia.dynamics.patches.form import Form
+from epimedia.dynamics.patches.generations import spectral_radius
+from epimedia.dynamics.patches.matrix import Matrix, Solver
 from epimedia.dynamics.patches.settling import TRACE, settled
 from epimedia.dynamics.patches.spectrum import Spectrum, first_few, leading
-from epimedia.dynamics.reproduction.disease_free import NEVER_ENDS, NO_SLOPE, NoR0, places_to_return
-from epimedia.dynamics.reproduction.infections import Infections
-from epimedia.dynamics.structure import accumulators
+from epimedia.dynamics.reproduction.disease_free import NO_SLOPE, NoR0
 from epimedia.engine.solve import Array
 from epimedia.model.algebra import exact
 from epimedia.model.functions import TIME, Departures, If
-from epimedia.model.model import Model, setting_of, system_of, typical_patch
+from epimedia.model.model import setting_of, system_of
 from epimedia.model.patches import PatchEvaluator, without_travel
 
 SEASONS = f"with seasons, R0 and the orbits of patches are found up to {MOST_STATES} states in all"
 _DESERTED = Symbol("#deserted")
 _SEEDS = (1e-3, 0.5)  # the shares of each patch that are infected, at the starts of the search
-
-
-class Form:
-    """What the equations of one patch show, whatever the values."""
-
-    def __init__(self, model: Model) -> None:
-        self.model, self.typical = model, typical_patch(model)
-        self.infections = Infections(self.typical)
-        field, value = field_of(self.typical), setting_of(self.typical).evaluator()
-        self.returns = places_to_return(field, self.infections, value)
-        self.signed = [x for x in field.states if field.bounds[x][0] < 0]
-        self._field = field
-        self.idle = cache(self._idle)
-        # The last equations and start without infection, and where they led. Few studies vary them.
-        self.last_healthy: tuple[Any, Array | None] = (None, None)
-
-    def _idle(self, rates: tuple[Expr, ...]) -> list[Symbol]:
-        """The accumulators, under these rates."""
-        return accumulators(
-            replace(self._field, rates=without_travel(rates)), self.infections.infected
-        )
 
 
 class Steady:
@@ -177,28 +154,9 @@ class Steady:
             raise NoR0(f"'{name}' leads back to infection by itself; add it to 'infected'")
         return F, net.part(slice(None), infected)
 
-    @np.errstate(all="ignore")
     def r0(self) -> float:
         F, net = self._invasion
-        ones = np.ones(len(F))
-        try:
-            stays = self._solver.inverse(F - net, 1e-13)
-            # The times spent in each state are positive only if every case comes to an end.
-            if not 0 < (times := stays(ones)).min() <= times.max() < 1e12 * times.min():
-                raise NoR0(NEVER_ENDS)
-            entered = np.flatnonzero(F.sizes(ones))
-            if len(F) <= DENSE or len(entered) < 3:
-                columns = [F @ stays(1.0 * (np.arange(len(F)) == j)) for j in entered]
-                K = np.reshape(columns, (len(entered), len(F)))[:, entered]
-                return float(abs(np.linalg.eigvals(K)).max(initial=0))
-            K = LinearOperator((len(F),) * 2, lambda x: F @ stays(x), dtype=float)
-            return float(eigs(K, 1, which="LR", v0=ones, ncv=40, tol=1e-12, maxiter=200)[0][0].real)
-        except Singular:
-            raise NoR0(NEVER_ENDS) from None
-        except ArpackError:
-            raise NoR0(
-                "the largest eigenvalue of the next-generation matrix did not converge"
-            ) from None
+        return spectral_radius(F, F - net, self._solver)
 
     def endemic(self) -> tuple[list[Array], bool]:
         """Those reached from a little infection everywhere and from much, and whether both were."""

@@ -11,7 +11,8 @@ from epimedia.dynamics.batch.invasion import Invasions
 from epimedia.dynamics.family_builder import family_of
 from epimedia.dynamics.forcing import Forcing
 from epimedia.dynamics.numbers import Numbers
-from epimedia.dynamics.patches.steady import SEASONS, Form, Steady
+from epimedia.dynamics.patches.form import Form
+from epimedia.dynamics.patches.steady import SEASONS, Steady
 from epimedia.dynamics.reproduction.disease_free import NoR0
 from epimedia.dynamics.reproduction.infections import Infections
 from epimedia.dynamics.reproduction.next_generation import (

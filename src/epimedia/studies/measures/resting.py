@@ -12,7 +12,8 @@ from epimedia.dynamics.batch.endemic import endemic_states
 from epimedia.dynamics.batch.invasion import Invasions
 from epimedia.dynamics.equilibria import find_equilibria
 from epimedia.dynamics.forcing import with_passing_parts_settled
-from epimedia.dynamics.patches.steady import Form, Steady
+from epimedia.dynamics.patches.form import Form
+from epimedia.dynamics.patches.steady import Steady
 from epimedia.dynamics.reproduction.disease_free import NoR0
 from epimedia.dynamics.structure import accumulators, conserved_totals
 from epimedia.engine.solve import Array
