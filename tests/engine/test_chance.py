@@ -134,10 +134,20 @@ def test_events_fire_in_whole_heads(method):
         "stop": {"when": "X >= 5", "set": {"k": 0}},
     }
     model = births("k", states={"S": 5, "V": 0}, parameters={"k": 30}, events=events)
-    runs = by_chance(model, [0.999, 1, 9], 50, method=method)
-    assert (runs["S"] == [5, 3, 3]).all()
-    assert (runs["V"] == [0, 2, 2]).all()
+    runs = by_chance(model, [0.999, 1, 9], 500, method=method)
+    assert {tuple(run) for run in runs["V"]} == {(0, 1, 1), (0, 2, 2)}
+    assert (runs["S"] + runs["V"] == 5).all()
+    assert_mean(runs["V"][:, 1], 1.5)
     assert (runs["X"][:, -1] == 5).all()
+
+
+def test_small_changes_by_events_add_up():
+    daily = {"when": "mod(t, 1) < 0.5", "set": {"X": "0.99*X"}}
+    sample = by_chance(births(0, states={"X": 40}, events={"daily": daily}), [99.7], 2000)["X"][
+        :, 0
+    ]
+    assert_mean(sample, 40 * 0.99**100)
+    assert sample.std() > 2
 
 
 @settings(max_examples=15)
@@ -220,6 +230,7 @@ def test_quantiles():
         (births(-1), r"flow 'birth' is negative \(-1\)"),
         (births("3 - t"), "flow 'birth' is negative at t = 3,"),
         (births("100*(2.5 - X)"), "flow 'birth' is negative at t"),
+        (births(0, events={"cull": {"when": "t > 2", "set": {"X": "X - 3"}}}), "takes 'X' below 0"),
         (births(1, states={"X": 0.01}), "counts heads, but 'X' starts at 0.01"),
     ],
 )
@@ -236,5 +247,8 @@ def test_fractions_of_a_head_are_rounded_aloud():
 def test_runaway_growth_and_undefined_rates_fail():
     with pytest.raises(em.ComputationError, match="'X' grows without bound"):
         by_chance(births("X", states={"X": 1}), [100], 1, method="tau")
+    for method in ("exact", "tau"):
+        with pytest.raises(em.ComputationError, match="the rate of 'X' blows up"):
+            by_chance(births("X^3", states={"X": 1}), [100], 1, method=method)
     with pytest.raises(em.ComputationError, match="'birth' or its rate is undefined"):
         by_chance(births("1/abs(2 - X)"), [100], 1)

@@ -93,6 +93,7 @@ def test_an_accent_matches_however_it_was_typed(load):
         ("NA,007,", "the rate is missing"),
         ("NA,007,NaN", "'NaN' in column 'rate' is not a number"),
         ("NA,007,1e999", "'1e999' in column 'rate' is not a number"),
+        ("NA,007,0.4-0.2", "'0.4-0.2' in column 'rate' is not a number"),
         ("NA,007,0,1", "4 cells under a header of 3"),
         ("Source: census", "1 cell under a header of 3"),
     ],
@@ -129,6 +130,7 @@ def test_a_bad_table_gives_the_cause(load, table, cause):
     [
         ('moves = ["S", "I"]', "", "'moves' is missing"),
         ('["S", "I"]', '["S", "i"]', "unknown state 'i' in 'moves'"),
+        ('["S", "I"]', "{ S = -1 }", "travel of 'S' in patch '007' is not 0 or more"),
         ("I[NA]", "I[N/A]", "line 14: unknown patch 'N/A'"),
         ("I/10", "I[Ohio]/10", "line 11: unknown patch 'Ohio'"),
         ("travel.csv", "nowhere.csv", "cannot read .*nowhere.csv"),

@@ -9,6 +9,7 @@ from helpers import peak_error, quietly, reference, shared_file, stacked
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from patch_models import Network, two_patches
+from scipy import linalg
 
 import epimedia as em
 from epimedia.dynamics.patches import matrix, spectrum
@@ -226,6 +227,51 @@ def test_one_way_travel_empties_a_patch_into_several():
     assert state_of(result.equilibria[1])[5:] == pytest.approx([0, 0.75 * 125, 175 / 2, 50, 50])
     assert result.equilibria[1].stable
     assert "Travel empties 1 of the patches" in result.notes[0]
+
+
+def sis_in(rates, travel=(), **more):
+    return em.Model(
+        infected=["I"],
+        until=10,
+        states={"S": 99, "I": 1},
+        parameters={"beta": 0},
+        flows={"infection": "S -> I : beta*S*I/(S + I)", "recovery": "I -> S : I/10", **more},
+        patches={
+            "table": {"patch": list(range(len(rates))), "beta": rates},
+            "travel": list(travel),
+            "moves": ["S", "I"],
+        },
+    )
+
+
+@pytest.mark.parametrize(("count", "back"), [(40, 0), (100, 0.01), (450, 0.01)])
+def test_a_river_that_washes_infection_out(count, back):
+    """A case has over one offspring, but they are carried off to a patch that sustains none."""
+    rates = np.r_[np.full(count - 1, 0.2), 0.01]
+    links = [x for k in range(count - 1) for x in ((k, k + 1, 0.2), (k + 1, k, back))]
+    demography = {"birth": "-> S : 1", "death_S": "S -> : S/100", "death_I": "I -> : I/100"}
+    result = em.analyze(sis_in(rates, links, **demography))
+    leaving = np.r_[np.full(count - 1, 0.2), 0] + np.r_[0, np.full(count - 1, back)]
+    symmetric = (0.2 * back) ** 0.5 * (np.eye(count, k=1) + np.eye(count, k=-1))
+    V = np.diag(0.11 + leaving) - symmetric
+    assert result.r0.value == pytest.approx(linalg.eigvalsh(np.diag(rates), V)[-1], rel=1e-9)
+    (free,) = result.equilibria
+    assert free.stable
+    assert free.eigenvalues[0] == pytest.approx(-0.01)
+
+
+def test_a_patch_at_its_own_threshold_and_patches_that_are_not_reached():
+    result = em.analyze(sis_in([0.1, 0.2, 0.4, 0.2, 0.05]).with_values({"I[3]": 0}))
+    assert state_of(result.equilibria[1])[5:] == pytest.approx([0, 50, 75, 49.5, 0], abs=1e-6)
+    result = em.analyze(sis_in([0.09, 0.2, 0.4, 0.2, 0.05]).with_values({"I[3]": 0}))
+    assert result.outbreak.endemic_level is None
+    assert "has not reached 1 of" in result.outbreak.remark
+
+
+def test_an_emptied_patch_is_left_out_of_a_small_model_too():
+    model = sis_in([0.5, 0.05], [(0, 1, 0.01)])
+    assert em.analyze(model).r0.value == pytest.approx(0.5)
+    assert em.sweep(model, {"beta[*]": [2]}, "R0")["R0"] == pytest.approx([1])
 
 
 def test_sweep_and_sensitivity_of_many_patches():

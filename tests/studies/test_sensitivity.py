@@ -128,6 +128,24 @@ def test_local_slopes_of_a_run_hold_the_truth_in_their_bounds():
     )
 
 
+def test_local_slopes_at_and_near_zero():
+    model = equations(
+        {"x": 1, "y": 0, "z": 0}, {"k": 1e-13, "m": 0}, x="-x", y="x - 2*y + k", z="sqrt(m)"
+    )
+    vary = {"until": 9, "method": "local"}
+    found = em.sensitivity(model, "peak_time(y)", vary=["y", "z"], **vary).indices
+    assert (found["y"].derivative, found["z"].derivative) == pytest.approx((-1, 0), rel=1e-4)
+    found = em.sensitivity(model, "final(y)", vary="k", **vary).indices
+    assert found["k"].derivative == pytest.approx(0.5, rel=1e-6)
+    with pytest.warns(em.EpimediaWarning, match="no finite slope at m = 0"):
+        assert em.sensitivity(model, "final(z)", vary="m", **vary).indices["m"].derivative is None
+
+
+def test_sobol_warns_of_an_infinite_variance():
+    found = of_function("b/a", dict.fromkeys("ab", (0, 1)), method="sobol")
+    assert "neither the indices nor their intervals" in found.warnings[0]
+
+
 def test_a_seed_repeats_on_any_number_of_threads():
     options = {"vary": {"beta": (0.2, 0.5), "gamma": (0.05, 0.1)}, "until": 300, "method": "sobol"}
     first, again, other = (

@@ -74,6 +74,8 @@ HELD = equations({"x": 0}, x="if(t > 5, -x, if(x < 2, 1, -1))")
         (RESET, "time_below(x, 0.5)", 3, []),
         (RESET, "final(k*x)", 0.07, []),
         (HELD, "peak_time(x)", 2, []),
+        (equations({"x": 0}, x="if(x < 2, 1, -1)"), "peak_time(x)", 2, []),
+        (equations({"x": 0}, x="1"), "peak_time(min(x, 3))", 3, []),
         (HELD, "total(x == x and x > 1)", 4 + math.log(2), []),
         (equations({"x": 0}, x="10*(1 - x)"), "peak_time(x)", 10, ["at_the_horizon"]),
         (equations({"x": 1}, x="-x"), "peak_time(x)", 0, []),
@@ -195,6 +197,28 @@ def test_a_sliding_endemic_state():
     assert em.sweep(model, {"Ic": [0.15]}, "endemic(S)")["endemic(S)"] == pytest.approx([0.3957278])
 
 
+def test_what_has_no_one_value_at_the_endemic_state():
+    model = em.load("sir-seasonal").with_scenario("switch").with_values(amplitude=0)
+    found = quietly(em.sweep, model, {"Ic": [0.15]}, ["endemic(f)", "endemic(I*t)", "endemic(2*I)"])
+    assert found.to_pandas().iloc[0, 1:].tolist() == pytest.approx(
+        [np.nan, np.nan, 0.3], nan_ok=True
+    )
+
+
+@pytest.mark.parametrize(
+    ("flows", "expected"),
+    [
+        ({"waning": "R -> S : k*R"}, 0),
+        ({"recovery": "I -> S : gamma*I", "death": "I -> : k*I"}, 2000 / 3),
+        ({"infection": "S -> I : (1 - 0.8*exp(-k*t))*beta*S*I/N", "waning": "R -> S : R"}, 0),
+        ({"infection": "S -> I : (gamma + k)*S*I/N", "waning": "R -> S : R/1000"}, 0),
+    ],
+)
+def test_a_varied_rate_of_zero_can_change_the_kind_of_model(flows, expected):
+    found = quietly(em.sweep, sir(parameters={"k": 1}, flows=flows), {"k": [0, 0.01]}, "endemic(I)")
+    assert found["endemic(I)"][0] == pytest.approx(expected)
+
+
 def test_no_endemic_state_is_not_always_zero():
     unbounded = quietly(em.sweep, "awareness", {"beta_m": [0]}, "endemic(Iu)")
     assert list(unbounded.remarks["endemic(Iu)"]) == ["not_found"]
@@ -208,6 +232,7 @@ def test_no_endemic_state_is_not_always_zero():
     [
         ({"bta": (0, 1, 3)}, "R0", "unknown parameter or state 'bta' to vary\nDid you mean 'beta'"),
         ({"beta": (1, 0, 3)}, "R0", "is empty"),
+        ({"beta": (0, 1, 1)}, "R0", "cannot span a range"),
         ({"beta": (0, 1, 2.5)}, "R0", "whole number"),
         ({"beta": (0, 1, 3, "log")}, "R0", "must start above 0"),
         ({"beta": [0, np.nan]}, "R0", "finite numbers"),

@@ -94,6 +94,10 @@ def sensitivity(
     samples = _checked_samples(samples, method, len(given))
     with crew_of(workers, scheduler) as crew:
         question = Question(model, measure, until, rtol, crew)
+        if method == "local" and any(how is not None for how in given.values()):
+            question.warnings.append(
+                "the method 'local' works at the model's values, not over ranges"
+            )
         result = Sensitivity._of(question, method, spans, own, samples, seed)
     for warning in result.warnings:
         warnings.warn(warning, EpimediaWarning, stacklevel=2)

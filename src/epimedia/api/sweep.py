@@ -123,6 +123,8 @@ def _count(name: str, how: Any) -> int:
         return len(how) if hasattr(how, "__len__") and getattr(how, "ndim", None) != 0 else 1
     if len(how) != 3:
         raise InputError(f"a tuple for '{name}' is (low, high, count); give its values as a list")
+    if isinstance(how[2], float) and 0 < how[2] % 1 < 1:
+        raise InputError(f"after the range of '{name}' comes a whole number of values, not a step")
     return request.whole(f"the number of values of '{name}'", how[2], 1)
 
 
@@ -148,6 +150,10 @@ def _axis(model: Model, name: str, how: Any) -> Array:
         return values
     count, (how, is_log) = _count(name, how), ranges.without_scale(how)
     low, high = ranges.checked_range(model, name, how and how[:2], may_be_point=count == 1)
+    if count == 1 and low < high:
+        raise InputError(
+            f"one value of '{name}' cannot span a range\nGive 2 or more, or the value."
+        )
     if is_log:
         ranges.check_positive(name, low)
     values = (np.geomspace if is_log else np.linspace)(low, high, count)

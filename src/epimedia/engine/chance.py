@@ -19,13 +19,15 @@ from epimedia.engine.simulation import (
 from epimedia.engine.solve import Array, Chance, solve
 from epimedia.errors import InputError
 from epimedia.model.faults import reported
-from epimedia.model.functions import Arrivals, AtLeast, Floor, Greater, If, Max
+from epimedia.model.functions import Arrivals, AtLeast, Floor, Greater, If, Mod
 from epimedia.model.model import Model, document_of, setting_of, source_of, system_of
 from epimedia.model.patches import in_each_patch, over_patches
 from epimedia.model.system import Event, Flow, Seek, System, Watch
 
 LEAPS = {"exact": 0.0, "tau": 0.05}
 _MOST_STEPS = 500_000_000
+_TOSS = Symbol("#toss")  # from 0 to 1: random at the start of a run, and stirred by each event
+_GOLDEN = sympy.Rational(6180339887498949, 10**16)
 _NEGATIVE = (
     "a flow by chance cannot run backwards\n"
     "Write its two directions as two flows, each with a rate of 0 or more."
@@ -56,6 +58,7 @@ class JumpProcess:
         self.warnings += tuple(doubts_at_start(model, values))
         self._all_names = series_names(model, self._system.flows)
         self.names = self._all_names if flows else tuple(model.states)
+        self._counts = set(in_each_patch(self._system.counted, model.patches))
         self.has_infected = bool(self._system.watches)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -65,10 +68,12 @@ class JumpProcess:
         """A run's random numbers depend on the seed and on its own number, and on nothing else."""
         key = np.random.SeedSequence(self._seed).generate_state(2, np.uint64)
         words = np.random.Philox(key=key, counter=runs.start).random_raw(4 * len(runs))
+        offsets = float(_GOLDEN) * np.arange(len(self._model.patches) or 1)[:, None]
+        tosses = (words[::4] / 2.0**64 + offsets) % 1 if self._system.events else offsets
         with reported(source_of(self._model)):
             solution = solve(
                 self._system,
-                self._values,
+                {**self._values, _TOSS: tosses if self._model.patches else tosses[0]},
                 self._times,
                 self._rtol,
                 workers=workers,
@@ -82,6 +87,12 @@ class JumpProcess:
             outcome = solution.outcome(index)[0]
             if outcome is Outcome.NEGATIVE_RATE:
                 raise InputError(f"in run {failure.run}, {failure.message}, and {_NEGATIVE}")
+            if outcome is Outcome.UNDEFINED and failure.state in self._counts:
+                raise InputError(
+                    f"in run {failure.run}, an event at t = {failure.time:.6g} takes "
+                    f"'{failure.state}' below 0, or leaves it undefined\n"
+                    "Move no more than there are, as in min(300, S)."
+                )
             if outcome is Outcome.TOO_MANY_STEPS and not self._leap:
                 failure = replace(failure, message=f"{failure.message}; try the method 'tau'")
             failures.append(failure)
@@ -96,7 +107,7 @@ class JumpProcess:
             for k in np.flatnonzero((start < 0) | (is_fraction & (start < 1)) | (start > 2.0**53)):
                 raise InputError(
                     f"a stochastic run counts heads, but '{names[k]}' starts at {start[k]:g}\n"
-                    "Write the model in numbers of people, not in shares of the population."
+                    "Give whole numbers of people, and not shares of the population."
                 )
             rounded += [f"'{names[k]}' ({start[k]:.10g})" for k in np.flatnonzero(is_fraction)]
             values[state] = np.round(values[state]) + 0.0
@@ -133,6 +144,7 @@ def _by_chance(model: Model) -> System:
         events=tuple(_in_whole_heads(event, counted) for event in system.events),
         watches=(watch,) if infected else (),
         counted=counted,
+        parameters=(*system.parameters, *[_TOSS] * bool(system.events)),
     )
 
 
@@ -143,11 +155,12 @@ def _while_any_are_left(flow: Flow) -> Flow:
 
 
 def _in_whole_heads(event: Event, counted: tuple[Symbol, ...]) -> Event:
-    """It is the change that is rounded, so that as many leave one state as enter another."""
+    """Its changes are rounded up or down by one toss, so that as many arrive as leave."""
 
     def rounded(state: Symbol, value: Expr) -> Expr:
-        change, half = value - state, sympy.Rational(500_001, 1_000_000)
-        return Max(0, state + If(AtLeast(change, 0), Floor(half + change), -Floor(half - change)))
+        change = value - state
+        after = state + If(AtLeast(change, 0), Floor(_TOSS + change), -Floor(_TOSS - change))
+        return If(AtLeast(after, 0), after, S.NaN)
 
     changes = tuple((x, rounded(x, to) if x in counted else to) for x, to in event.changes)
-    return replace(event, changes=changes)
+    return replace(event, changes=(*changes, (_TOSS, Mod(9973 * _TOSS + _GOLDEN, 1))))

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import os
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -23,6 +24,7 @@ from epimedia.tables.numerals import Ambiguous, Numerals
 from epimedia.tables.text import read_text
 
 _LINK = ("origin", "destination", "rate")
+_RANGE = re.compile(r"[\d.]+(\s*[-–]\s*[\d.]+)+")  # or a date, and no subtraction
 _NO_LINKS = (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
 
@@ -202,7 +204,11 @@ def _numbers(table: Table, names: Sequence[str]) -> dict[str, Any]:
         cell = table.rows[row][places[name]]
         try:
             value = numerals.value(cell) if cell else math.nan
-            if value is None and not (formula := parse(cell)).mentions:
+            if (
+                value is None
+                and not _RANGE.fullmatch(cell)
+                and not (formula := parse(cell)).mentions
+            ):
                 value = float(Evaluator({})(formula.tree))
         except Ambiguous:
             cause = f"the mark in '{cell}' may be for decimals or for thousands"

@@ -48,6 +48,12 @@ def _check_patches(assembly: Assembly, value: PatchEvaluator) -> None:
         for k in np.flatnonzero(~np.isfinite(value.by_patch(value(expression))))[:1]:
             cause = f"{describe(entry.key)} has no finite value in patch '{patches[k]}'"
             raise entry.fault(cause, f"{hint} An empty patch divides by zero.")
+    for state, apt in assembly.system.geography.movers if assembly.system.geography else ():
+        for k in np.flatnonzero(~(value.by_patch(value(apt) * value(state)) >= 0))[:1]:
+            cause = (
+                f"the factor on the travel of '{state}' in patch '{patches[k]}' is not 0 or more"
+            )
+            raise Fault(cause, "", ("patches", "moves"))
     rounding = ROUNDING * sum(abs(value(state)) for state in assembly.states)
     for state in assembly.states:
         start, (low, high) = (

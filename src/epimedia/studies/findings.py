@@ -10,6 +10,7 @@ from epimedia.dynamics.family import Family
 from epimedia.dynamics.forcing import Forcing, forcing_of
 from epimedia.dynamics.orbits.orbit import Orbit
 from epimedia.dynamics.orbits.survey import MOST_STATES
+from epimedia.dynamics.patches.steady import empties_a_patch
 from epimedia.dynamics.progress import working_on
 from epimedia.dynamics.reproduction.infections import Infections
 from epimedia.dynamics.reproduction.next_generation import ReproductionNumber, reproduction_number
@@ -143,7 +144,7 @@ class Findings:
 def _is_written_out(model: Model) -> bool:
     """A few patches get the whole analysis; so do more, where only that can deal with them."""
     if len(model.states) <= _FEW_STATES:
-        return True
+        return not empties_a_patch(model)
     typical = typical_patch(model)
     needs_it = forcing_of(typical) is Forcing.SEASONAL or not model.infected
     return needs_it and len(model.states) <= MOST_STATES

@@ -39,7 +39,7 @@ class PatchStudy:
         self.form = form = Form(model)
         self.hosts = tuple(map(str, form.infections.hosts))
         self._model, self._forcing = model, forcing_of(form.typical)
-        self._at_first = Steady(form, {}, in_the_end=False)
+        self._at_first = self._at_last = Steady(form, {}, in_the_end=False)
         self._converged = False
 
     def r0(self) -> ReproductionNumber:
@@ -65,7 +65,7 @@ class PatchStudy:
         steady, notes, found = self._at_first, [], []
         try:
             if self._forcing is Forcing.PASSING:
-                steady = Steady(self.form, {}, in_the_end=True)
+                steady = self._at_last = Steady(self.form, {}, in_the_end=True)
                 notes.append(
                     "The rates change with time; the equilibria are those of the final rates."
                 )
@@ -126,21 +126,24 @@ class PatchStudy:
         )
         fate, state = "unknown", dict[str, float]()
         is_telling = equilibria.method is not None and not system_of(self._model).events
-        if is_telling and len(stable) == 1 and not self._free_attracts():
+        if is_telling and len(stable) == 1 and not self._at_last.cannot_invade:
             fate, state = "endemic", dict(stable[0].state)
         elif is_telling and not endemic and self._converged:
             fate, state = "dies out", dict.fromkeys(names, 0.0)
+        remark = None
+        if unreached := sum(
+            any(state.get(x) for x in in_each_patch(self.hosts, [p])) for p in course.unreached
+        ):
+            remark = (
+                f"infection has not reached {unreached:,} of the patches in which it could persist"
+            )
+            state = {}
         level = sum(state[name] for name in names) if state else None
         if course.failure:
             return Outbreak(None, None, None, None, level, fate, course.failure.message, {}, state)
         peak, time = course.peak
         waves = count_waves(course.total(self.hosts))
-        return Outbreak(peak, time, waves, course.infections, level, fate, None, {}, state)
-
-    def _free_attracts(self) -> bool:
-        with suppress(NoR0):
-            return Steady(self.form, {}, in_the_end=True).r0() < 1
-        return True
+        return Outbreak(peak, time, waves, course.infections, level, fate, remark, {}, state)
 
 
 class PatchCourse:
@@ -158,6 +161,9 @@ class PatchCourse:
         totals = series[:-1].reshape(len(names), len(patches), -1).sum(axis=1)[:, reached]
         self.times, self.warnings = times[reached], result.warnings
         self.series: Mapping[str, Any] = dict(zip(names, totals, strict=True))
+        ever: Any = series[:-1, reached].reshape(len(names), len(patches), -1).any(axis=2)
+        has_had_it: Any = ever[[name in document_of(model).infected for name in names]].any(axis=0)
+        self.unreached = [patch for patch, had in zip(patches, has_had_it, strict=True) if not had]
         self.failure = result.failures[0] if result.failures else None
         self.peak = result.solution.watched[0, :, 0].tolist()
         self.infections = float(series[-1].sum()) if infections.cases else None

@@ -111,7 +111,7 @@ class _Search:
 
 def _is_distinctly_endemic(cases: Cases, x: Array, is_infected: Any) -> Any:
     """At R0 = 1, and where infection has underflowed, a trace of it is at rest too."""
-    halved = np.where(is_infected, x / 2, x)
+    halved = np.where(is_infected | (abs(x) < 1e-6 * cases.scale), x / 2, x)
     is_trace = (abs(x[:, is_infected]) < 1e-6 * cases.scale).all(axis=1)
     is_blur = is_trace & cases.field.is_at_rest(halved, cases.evaluator(halved), within=1e-12)
-    return x[:, is_infected].any(axis=1) & ~is_blur
+    return (abs(x[:, is_infected]) > 1e-16 * cases.scale).any(axis=1) & ~is_blur

@@ -30,7 +30,7 @@ class Invasions:
     def __init__(
         self, model: Model, infections: Infections, whole: VectorField, gains: Sequence[Expr]
     ) -> None:
-        self._model, self._whole, infected = model, whole, infections.infected
+        self._model, infected = model, infections.infected
         self._returns = places_to_return(field_of(model), infections, setting_of(model).evaluator())
         healthy = replace(whole, rates=tuple(rates_on_face(whole.rates, infected)))
         healthy = healthy.restricted([x for x in whole.states if x not in infected])

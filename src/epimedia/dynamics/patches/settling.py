@@ -26,21 +26,31 @@ _SLIGHT, TRACE, _GONE = 1e-9, 1e-22, 1e-40
 
 @np.errstate(all="ignore")
 def settled(
-    field: PatchField, start: Array, infected: Any, signed: Any, solver: Solver
+    field: PatchField,
+    start: Array,
+    infected: Any,
+    signed: Any,
+    solver: Solver,
+    least: float = _GONE,
 ) -> Array | None:
-    """The last three arguments mark rows. None if no point of rest was reached."""
+    """`infected` and `signed` mark rows. None if no point of rest was reached."""
     x, sizes, goal = start, field.sizes, field.totals @ start
     steps, growth = np.ones(field.patches), np.full(field.patches, _GROWTH)
     # A patch that empties keeps a trace, at which rates such as S*I/(S + I) are still defined.
-    floor = np.where(signed, -np.inf, _GONE * sizes * ((start > 0) | infected))
-    for _ in range(_MOST_STEPS):
+    floor = np.where(signed, -np.inf, least * sizes * ((start > 0) | infected))
+    for count in range(_MOST_STEPS):
         value = field.evaluator(x)
         rates, jacobian = field.rates_at(value), field.jacobian(value)
         fastest = abs(jacobian.near.diagonal()).max() or 1.0
         # A trace of infection that grows is not at rest.
-        slack = np.where(infected & (rates > 0), 1e6 * _GONE, TRACE / 100) * fastest * sizes
-        if (abs(rates) <= _AT_REST * jacobian.sizes(x) + slack).all():
+        slack = np.where(infected & (rates > 0), 1e6 * least, TRACE / 100) * fastest * sizes
+        is_still = abs(rates) <= _AT_REST * jacobian.sizes(x) + slack
+        if is_still.all():
             return x
+        if count == _MOST_STEPS // 4:
+            # In a patch whose own R0 is exactly 1, infection would take for ever to fade.
+            x = np.where(infected & ~is_still & (rates < 0) & (x < 1e-6 * sizes), floor, x)
+            continue
         if not np.isfinite(rates).all() or (abs(x) > 1e15 * sizes).any() or steps.min() < 1e-12:
             return None
         units = np.where(infected, x, abs(x) + _SLIGHT * sizes)

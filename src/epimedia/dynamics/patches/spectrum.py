@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import splu
 
+from epimedia.dynamics.patches.balance import balanced
 from epimedia.dynamics.patches.matrix import Matrix, Singular, Solver
 from epimedia.dynamics.stability import Stability, classified, restricted
 from epimedia.engine.solve import Array
@@ -39,10 +40,14 @@ class Spectrum:
 
 def leading(matrix: Matrix, totals: Any, solver: Solver) -> Spectrum:
     """With the conserved `totals` held fixed. The matrix should be in units of its states."""
-    if len(matrix) <= _DENSE:
-        return _from_all(matrix, totals)
     if totals.shape[0] == len(matrix):
         return Spectrum([])
+    # Balancing spoils the weights of the totals, so their zeros are taken out afterwards instead.
+    zeros = 0
+    if changed := balanced([matrix]):
+        matrix, zeros, totals = changed[0], totals.shape[0], totals[:0]
+    if len(matrix) <= _DENSE:
+        return _from_all(matrix, totals, zeros)
     fastest = np.abs(np.linalg.eigvals(matrix.within_patches())).max()
     fastest += abs(matrix.near.diagonal()).max() / 2 or 1.0
     level = _projection(totals)
@@ -57,10 +62,10 @@ def leading(matrix: Matrix, totals: Any, solver: Solver) -> Spectrum:
         return x
 
     start = np.random.default_rng(0).normal(size=len(matrix))
-    values, errors, vector = _arnoldi(matrix, flow, level, start, _CONVERGED * fastest)
+    values, errors, vector = _arnoldi(matrix, flow, level, start, _CONVERGED * fastest, zeros)
     if not _are_good(values, errors, fastest)[0]:
         if len(matrix) <= _DENSE_IF_NEED_BE:
-            return _from_all(matrix, totals)
+            return _from_all(matrix, totals, zeros)
         # The leading ones crowd together. An inverse pulls them apart, and so does a longer flow.
         with suppress(Singular):
             start = vector.real
@@ -71,7 +76,9 @@ def leading(matrix: Matrix, totals: Any, solver: Solver) -> Spectrum:
                     (vector, shift) if abs(shift.imag) > errors[0] else (start, shift.real)
                 )
                 sharper = solver.inverse(matrix.taken_from(shift), 1e-11)
-            near, residuals, _ = _arnoldi(matrix, sharper, level, start, _CONVERGED * fastest)
+            near, residuals, _ = _arnoldi(
+                matrix, sharper, level, start, _CONVERGED * fastest, zeros
+            )
             if residuals[0] < errors[0] and near[0].real > values[0].real - 3 * errors[0]:
                 values, errors = near, residuals
     good = int(np.cumprod(_are_good(values, errors, fastest)).sum())
@@ -82,8 +89,9 @@ def leading(matrix: Matrix, totals: Any, solver: Solver) -> Spectrum:
     return Spectrum(first_few(found), 0.0 if good else float(errors[0]), fastest)
 
 
-def _from_all(matrix: Matrix, totals: Any) -> Spectrum:
+def _from_all(matrix: Matrix, totals: Any, zeros: int) -> Spectrum:
     values = np.linalg.eigvals(restricted(matrix.dense(), totals.toarray()))
+    values = values[np.argsort(abs(values))[zeros:]]
     return Spectrum(first_few(list(map(complex, values))), 0.0, abs(values).max(initial=0))
 
 
@@ -118,6 +126,7 @@ def _arnoldi(
     level: Callable[[Any], Any],
     start: Any,
     enough: float,
+    zeros: int,
 ) -> tuple[Any, Any, Any]:
     """Eigenvalues of `matrix` in the order that `favour` gives them, their residuals, and the
     first vector. ARPACK would return nothing short of convergence."""
@@ -139,6 +148,8 @@ def _arnoldi(
             images = matrix @ vectors
             values = (vectors.conj() * images).sum(axis=0)
             errors = np.linalg.norm(images - vectors * values, axis=0)
+            if zeros and (others := abs(values) > enough + errors).any():
+                values, errors, vectors = values[others], errors[others], vectors[:, others]
             if is_spent or errors[:LEADING].max() <= enough:
                 break
         basis[k] = level(x) / reduced[k, k - 1]

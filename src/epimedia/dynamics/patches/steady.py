@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 import sympy
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from sympy import Expr, S, Symbol
 
 from epimedia.dynamics.faces import rates_on_face
-from epimedia.dynamics.forcing import in_the_long_run
+from epimedia.dynamics.forcing import Forcing, forcing_of, in_the_long_run
 from epimedia.dynamics.numbers import Numbers
 from epimedia.dynamics.orbits.survey import MOST_STATES
+from epimedia.dynamics.patches.balance import balanced
 from epimedia.dynamics.patches.field import PatchField
 from epimedia.dynamics.patches.form import Form
 from epimedia.dynamics.patches.generations import spectral_radius
@@ -25,12 +27,24 @@ from epimedia.dynamics.reproduction.disease_free import NO_SLOPE, NoR0
 from epimedia.engine.solve import Array
 from epimedia.model.algebra import exact
 from epimedia.model.functions import TIME, Departures, If
-from epimedia.model.model import setting_of, system_of
+from epimedia.model.model import Model, patches_of, setting_of, system_of, typical_patch
 from epimedia.model.patches import PatchEvaluator, without_travel
 
 SEASONS = f"with seasons, R0 and the orbits of patches are found up to {MOST_STATES} states in all"
 _DESERTED = Symbol("#deserted")
 _SEEDS = (1e-3, 0.5)  # the shares of each patch that are infected, at the starts of the search
+
+
+def empties_a_patch(model: Model) -> bool:
+    """Whether travel alone does. Only the numerical analysis allows for that."""
+    patches = patches_of(model)
+    assert patches is not None
+    strong, weak = (
+        connected_components(patches.network.arriving, connection=x)[0] for x in ("strong", "weak")
+    )
+    if strong == weak or not model.infected or forcing_of(typical_patch(model)) is Forcing.SEASONAL:
+        return False
+    return bool(Steady(Form(model), {}, in_the_end=False).deserted.any())
 
 
 class Steady:
@@ -156,6 +170,7 @@ class Steady:
 
     def r0(self) -> float:
         F, net = self._invasion
+        F, net = balanced([F, net]) or (F, net)
         return spectral_radius(F, F - net, self._solver)
 
     def endemic(self) -> tuple[list[Array], bool]:
@@ -165,13 +180,35 @@ class Steady:
             x = self._settled(self._start, share)
             # Infection may have died out in a trough, in a patch that could sustain it.
             if x is not None and not self.cleared(x)[self._is_infected].all():
-                x = self._settled(x, _SEEDS[0] ** 2)
+                again = self._settled(x, _SEEDS[0] ** 2)
+                x = x if again is None and self.continuum else again
             reached_all &= x is not None
             if x is None or not (x > 1e-14 * field.sizes)[self._is_infected].any():
+                continue
+            if not self._stands_alone(x):
+                reached_all &= self.cannot_invade
                 continue
             if not any((abs(x - y) <= 1e-6 * abs(x) + 1e-12 * field.sizes).all() for y in found):
                 found.append(x)
         return sorted(found, key=lambda x: x[self._is_infected].sum()), reached_all
+
+    def _stands_alone(self, x: Array) -> bool:
+        """A chain of patches can amplify the trace that the search keeps into an outbreak."""
+        field, infected = self._lived_in, self._is_infected
+        is_trace = infected & (self.cleared(x) == 0)
+        if not is_trace.any() or is_trace[infected].all():
+            return True
+        signed, start = field.rows(self._form.signed), np.where(is_trace, 1e-34 * field.sizes, x)
+        again = settled(field, start, infected, signed, self._solver, least=1e-34)
+        return again is not None and bool(
+            np.isclose(again[infected].sum(), x[infected].sum(), 1e-6, 0)
+        )
+
+    @property
+    def cannot_invade(self) -> bool:
+        with suppress(NoR0):
+            return self.r0() < 1
+        return False
 
     @cached_property
     def _start(self) -> Array:

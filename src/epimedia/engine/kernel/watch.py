@@ -25,9 +25,10 @@ from epimedia.engine.kernel.locate import sample
 from epimedia.engine.kernel.memory import kernel, seldom
 
 VALUE, TIME, SEEN = 0, 1, 2  # the rows of a record
-# What has been seen: of a peak, whether the climb to it is over; of a fall, nothing at or above 0,
-# or something, or the fall itself.
-CLIMBING, OVER, BELOW, ABOVE, FALLEN, UNDEFINED = 0.0, 1.0, 0.0, 1.0, 2.0, 3.0
+# What has been seen: of a peak, whether the climb to it is over, or ended at a switch; of a fall,
+# nothing at or above 0, or something, or the fall itself.
+CLIMBING, OVER, AT_SWITCH = 0.0, 1.0, 0.5
+BELOW, ABOVE, FALLEN, UNDEFINED = 0.0, 1.0, 2.0, 3.0
 
 # A later peak must be higher by this many tolerances, or the solver's error would date the peak.
 CLEARLY = 3.0
@@ -76,7 +77,7 @@ def _note_height(b: Block, w: int, active: Lanes, value: Lanes, time: Lanes) -> 
     record = b.records + 3 * w
     best, seen = record[VALUE], record[SEEN]
     margin = CLEARLY * b.batch.rtol * abs(best)
-    higher = active & (value > best + where(seen == CLIMBING, ROUNDING * abs(best), margin))
+    higher = active & (value > best + where(seen < OVER, ROUNDING * abs(best), margin))
     record[VALUE], record[TIME] = where(higher, value, best), where(higher, time, record[TIME])
     is_over = active & (value < best - margin)
     record[SEEN] = where(
@@ -109,6 +110,9 @@ def observe(b: Block, accepted: int, cut: int, finished: int) -> None:
         while each:
             lane, each = first(each), each & (each - 1)
             _look_closely(b, w, lane, finished >> lane & 1)
+        if seek == PEAK:
+            is_fresh = mask_of(cut & ~finished) & (record[TIME] > b.lanes.time[0])
+            record[SEEN] = where(is_fresh & (record[SEEN] == CLIMBING), AT_SWITCH, record[SEEN])
 
 
 @seldom
@@ -127,7 +131,7 @@ def _look_closely(b: Block, w: int, lane: int, is_last: int) -> None:
     last, best = pick(_values(b, w, lane, spread(high)), 0), record[VALUE, lane]
     # A level that is only approached is highest at the horizon, whatever the solver's wobble.
     is_level = record[TIME, lane] > 0 and last >= best - 10 * CLEARLY * b.batch.rtol * abs(best)
-    if seek == FINAL or is_level:
+    if seek == FINAL or (is_level and record[SEEN, lane] != AT_SWITCH):
         record[VALUE, lane], record[TIME, lane] = last, horizon
 
 

@@ -90,7 +90,7 @@ def runs_figure(
             shares = np.r_[0 : len(moments) - 1, len(moments) - 2] / len(ended)
             lead.step(moments, shares, where="post", **_WITH)
             lead.set(xlim=(times[0], times[-1]), ylim=(-0.02, 1.02), ylabel="share of runs")
-            lead.set_title("extinction: no infected are left")
+            lead.set_title("extinction: the infected have fallen to 0")
         handles, labels = next(iter(panels.values())).get_legend_handles_labels()
         if handles:
             legend = figure.legend(

@@ -35,6 +35,10 @@ from epimedia.studies.measures.readings import Remark
 _MOST_PANELS = 9
 _LOG_RATIO = 1e3  # of the largest value to the lower quartile, past which the scale is logarithmic
 _BLANK = "#DDDDDD"
+_HATCHES = {
+    Remark.UNSTABLE: ("unstable", "///"),
+    Remark.DISEASE_FREE_ALSO_STABLE: ("disease-free state also stable", "..."),
+}
 
 
 def check_drawable(shape: Sequence[int]) -> None:
@@ -95,7 +99,23 @@ class _Panel:
         is_log = x[0] > 0 and x[-1] > 20 * x[0] and gaps[-1] > 5 * gaps[0]
         axis = Axis(float(x[0]), float(x[-1]), 0.0 if is_log else np.inf)
         lay_out(self._axes, which, axis, described(self._grid.model, name, 48))
+        if is_log and x[-1] > 1e3 * x[0]:
+            short = FuncFormatter(
+                lambda value, _: (
+                    number(value, 1) if 1e-3 < value < 1e4 else f"1e{math.log10(value):.0f}"
+                )
+            )
+            getattr(self._axes, f"{which}axis").set_major_formatter(short)
         return axis
+
+    def _limits(self) -> tuple[float, float] | None:
+        """A measure that barely moves is shown flat, not as the solver's error."""
+        known = self._values[np.isfinite(self._values)]
+        if not len(known) and span_names(self._measure)[0] not in self._grid._spans:
+            self._axes.set_title("no value at any point")
+        if not len(known) or not 0 < np.ptp(known) <= 1e-6 * abs(known).max():
+            return None
+        return known[0] - 0.05 * abs(known[0]), known[0] + 0.05 * abs(known[0])
 
     def _is_wide(self) -> bool:
         known = self._values[np.isfinite(self._values)]
@@ -129,7 +149,9 @@ class _Panel:
                 "marker": "o" if len(x) <= 30 else "",
                 "markersize": 3,
             }
-            (drawn,) = axes.plot(x, np.where(unstable, np.nan, line), linewidth=1.6, **style)
+            (drawn,) = axes.plot(
+                x, np.where(unstable, np.nan, line), linewidth=1.6, clip_on=False, **style
+            )
             if other:
                 keys[f"{other} = {number(self._varied[other][k], 4)}"] = drawn
             if unstable.any():
@@ -149,6 +171,8 @@ class _Panel:
                 )
         self._ruler("x", names[along])
         axes.set_ylabel(self._label, parse_math=False)
+        if limits := self._limits():
+            axes.set_ylim(*limits)
         if self._is_wide():
             axes.set_yscale("log")
         else:
@@ -173,7 +197,7 @@ class _Panel:
             *edges,
             values,
             cmap=colours,
-            norm=LogNorm() if is_wide else Normalize(),
+            norm=LogNorm() if is_wide else Normalize(*self._limits() or ()),
             rasterized=True,
         )
         bar = axes.figure.colorbar(mesh, ax=axes, format=None if is_wide else FuncFormatter(tick))
@@ -185,10 +209,11 @@ class _Panel:
             flat = mpl.colors.ListedColormap([VERMILION])
             axes.pcolormesh(*edges, np.where(several, 1, np.nan), cmap=flat, rasterized=True)
             keys["several stable states"] = Patch(facecolor=VERMILION)
-        if (unstable := self._marked(Remark.UNSTABLE).T).any():
-            with mpl.rc_context({"hatch.color": "white", "hatch.linewidth": 0.5}):
-                axes.contourf(x, y, 1.0 * unstable, [0.5, 1.5], colors="none", hatches=["///"])
-                keys["unstable"] = Patch(facecolor=GREY, edgecolor="white", hatch="///")
+        for remark, (label, hatch) in _HATCHES.items():
+            if (marked := self._marked(remark).T).any():
+                with mpl.rc_context({"hatch.color": "white", "hatch.linewidth": 0.5}):
+                    axes.contourf(x, y, 1.0 * marked, [0.5, 1.5], colors="none", hatches=[hatch])
+                    keys[label] = Patch(facecolor=GREY, edgecolor="white", hatch=hatch)
         if self._is_r0 and np.nanmin(values, initial=1) < 1 < np.nanmax(values, initial=1):
             axes.contour(x, y, values, [1], colors=PURPLE, linewidths=1.6)
             keys["R0 = 1"] = Line2D([], [], color=PURPLE, linewidth=1.6)

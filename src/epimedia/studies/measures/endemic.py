@@ -1,6 +1,7 @@
 """Quantities at the endemic state. Of several stable ones, none is picked."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -24,13 +25,15 @@ class Endemics:
         if subject.forcing in (Forcing.SEASONAL, Forcing.LASTING):
             cause = "the rates keep changing with time, so there is no steady endemic state"
             raise refuse(measures[0], cause, "Measure a run instead, with peak, final or total.")
-        self._rests = Rests(subject, [measure.quantity for measure in measures])
-        self.is_quick, self.noise = self._rests.is_quick, 1e-11 if model.patches else 1e-13
+        self._subject, self._quantities = subject, [measure.quantity for measure in measures]
+        general = Rests(subject, self._quantities)
+        self._rests: dict[tuple[str, ...], Rests] = {(): general}
+        self.is_quick, self.noise = general.is_quick, 1e-11 if model.patches else 1e-13
         healthy = set(system_of(model).states) - set(subject.infections.infected)
         self._needs_healthy = []
         for measure in measures:
             used = subject.expression(measure.quantity).free_symbols
-            for state in (x for x in self._rests.idle if x in used):
+            for state in (x for x in general.idle if x in used):
                 cause = f"'{state}' only accumulates, so it has no endemic level"
                 raise refuse(measure, cause, "Ask for the flow into it, or for final(...).")
             self._needs_healthy.append(not used.isdisjoint(healthy))
@@ -40,10 +43,21 @@ class Endemics:
         )
 
     def read(self, varied: Varied) -> dict[Measure, Readings]:
-        resting = self._rests.at(varied)
-        return {
-            m: _chosen(resting, k, self._needs_healthy[k]) for k, m in enumerate(self._measures)
-        }
+        """Points at which the same values are 0 are solved together, with those terms gone."""
+        is_zero = np.column_stack([values == 0 for values in varied.values()])
+        found = {measure: Readings.of(np.zeros(len(is_zero))) for measure in self._measures}
+        patterns, which = np.unique(is_zero, axis=0, return_inverse=True)
+        for number, pattern in enumerate(patterns):
+            rows, zeros = (
+                np.flatnonzero(which == number),
+                tuple(map(str, compress(varied, pattern))),
+            )
+            if zeros not in self._rests:
+                self._rests[zeros] = Rests(self._subject.with_zeros(zeros), self._quantities)
+            resting = self._rests[zeros].at({x: values[rows] for x, values in varied.items()})
+            for k, measure in enumerate(self._measures):
+                found[measure].put(rows, _chosen(resting, k, self._needs_healthy[k]))
+        return found
 
 
 def _chosen(resting: Resting, k: int, needs_healthy: bool) -> Readings:

@@ -60,9 +60,12 @@ class Gauge:
         self._steady = [part for part in (self._r0, self._endemics) if part]
         self.notes = [note for part in self._steady for note in part.notes]
         # The relative error to expect in a value.
-        self.noise = max([10 * rtol] * bool(timed) + [part.noise for part in self._steady])
+        self.noise = max(
+            [max(10 * rtol, 1e-9 * (m.kind == "peak_time")) for m in timed]
+            + [part.noise for part in self._steady]
+        )
         patches = patches_of(model)
-        self._warnings = list(self._endemics.warnings) if self._endemics else []
+        self._warnings = [warning for part in self._steady for warning in part.warnings]
         self._warnings += [
             f"'{name}' is varied as one value for all patches, in place of its column; "
             f"'{name}[*]' would be a factor on each patch's own"
@@ -102,7 +105,7 @@ class Gauge:
         warnings = {warning: warning for warning in self._warnings}
         for first, done in zip(starts, crew.results(self, blocks, len(starts)), strict=True):
             for text, readings in done.readings.items():
-                whole[text].put(first, readings)
+                whole[text].put(first + np.arange(len(readings.values)), readings)
             for warning in done.warnings:
                 warnings.setdefault(re.sub(r"[ (][-+]?\d[\d.e+-]*", "", warning), warning)
         return Measured(whole, tuple(warnings.values()))

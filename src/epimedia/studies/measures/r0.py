@@ -27,6 +27,7 @@ from epimedia.engine.solve import Array
 from epimedia.errors import InputError
 from epimedia.model.faults import Fault, reported
 from epimedia.model.functions import TIME
+from epimedia.model.model import system_of
 from epimedia.studies.measures.measure import Measure, refuse
 from epimedia.studies.measures.readings import Readings, Remark
 from epimedia.studies.measures.subject import ONE_AT_A_TIME, Subject
@@ -40,6 +41,8 @@ class R0s:
         is_seasonal = subject.forcing is Forcing.SEASONAL
         self.notes = doubts(infections)
         self.notes += [AT_TIME_ZERO] * (subject.forcing in (Forcing.PASSING, Forcing.LASTING))
+        has_events = bool(system_of(subject.model).events) and not is_seasonal
+        self.warnings = ["R0 leaves out the model's events"] * has_events
         self._form = Form(subject.model) if subject.model.patches else None
         self._steady: Invasions | None = None
         self._seasonal: Invasion | None = None

@@ -72,11 +72,10 @@ class Readings:
         if reason:
             self.reasons.setdefault(remark, reason)
 
-    def put(self, first: int, block: "Readings") -> None:
-        rows = slice(first, first + len(block.values))
+    def put(self, rows: NDArray[np.intp], block: "Readings") -> None:
         self.values[rows], self.remarks[rows] = block.values, block.remarks
         self.reasons = block.reasons | self.reasons
-        self.spans |= {first + row: span for row, span in block.spans.items()}
+        self.spans |= {int(rows[row]): span for row, span in block.spans.items()}
 
     def remarked(self) -> dict[Remark, NDArray[np.intp]]:
         present = np.flatnonzero(np.bincount(self.remarks)).tolist()

@@ -23,7 +23,7 @@ from epimedia.model.functions import TIME
 from epimedia.model.model import setting_of, system_of
 from epimedia.studies.measures.subject import ONE_AT_A_TIME, Subject
 
-LATE = 1e150  # a time by which all that changes once has changed
+_LATE = (1e100, 1e150)  # times by which all that changes once has changed
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,9 @@ class Rests:
                 for e in found:
                     state = {Symbol(name): value for name, value in e.state.items()}
                     if any(e.state[name] for name in names):
-                        endemic.append((state, e.stable is False))
+                        endemic.append(
+                            (_nudged(state) if e.kind == "sliding" else state, e.stable is False)
+                        )
                     elif e.continuum or (e.stable is not False and not attracts):
                         free, attracts, is_closed = state, e.stable is not False, bool(e.continuum)
         nothing = np.full((len(self._quantities), 1), np.nan)
@@ -147,11 +149,23 @@ class Rests:
         )
 
     def _values(self, varied: Any, state: dict[Symbol, Any], count: int) -> Array:
+        """NaN where one keeps changing with time, or differs among the copies of a single state."""
         setting = setting_of(self._subject.model)
-        at_start = setting.evaluator(varied)
-        value = setting.evaluator_of(
-            {**{x: at_start(x) for x in setting.starts}, **state, TIME: LATE}
-        )
-        return np.array([np.broadcast_to(value(x), count) for x in self._quantities]).reshape(
-            len(self._quantities), count
-        )
+        at_start, found = setting.evaluator(varied), []
+        for time in _LATE:
+            given = {**{x: at_start(x) for x in setting.starts}, **state, TIME: time}
+            values = np.broadcast_arrays(
+                np.zeros(count), *map(setting.evaluator_of(given), self._quantities)
+            )
+            found.append(
+                np.array(values[1:])[:, :, None] if count == 1 else np.array(values[1:])[:, None]
+            )
+        tries = np.concatenate(found, axis=1)
+        agree = np.isclose(tries, tries[:, :1], 1e-6, 0).all(axis=1)
+        return np.where(agree, tries[:, 0], np.nan)
+
+
+def _nudged(state: dict[Symbol, float]) -> dict[Symbol, Array]:
+    """The state, and copies to each side of it. A sliding state is on neither side of its jump."""
+    moves = 1e-9 * np.hstack([np.zeros((len(state), 1)), np.eye(len(state)), -np.eye(len(state))])
+    return {x: value * (1 + move) for (x, value), move in zip(state.items(), moves, strict=True)}

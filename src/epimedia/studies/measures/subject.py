@@ -1,7 +1,7 @@
 """A model with some of its values varied, in the form that the steady measures need."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from epimedia.dynamics.field import VectorField, field_of
 from epimedia.dynamics.forcing import Forcing, forcing_of
 from epimedia.dynamics.numbers import values_of
 from epimedia.dynamics.orbits.survey import MOST_STATES
+from epimedia.dynamics.patches.steady import empties_a_patch
 from epimedia.dynamics.reproduction.infections import Infections
 from epimedia.errors import InputError
 from epimedia.model.expansion import Expansion
@@ -32,7 +33,7 @@ class Subject:
     def __init__(self, given: Model, ranges: Ranges) -> None:
         self._given, self._ranges, self._expansion = given, ranges, None
         self.model = given
-        if given.patches and len(given.states) <= MOST_STATES:
+        if given.patches and len(given.states) <= MOST_STATES and not empties_a_patch(given):
             self._expansion = Expansion(given, setting_of(given).starts)
             self.model = self._expansion.model()
         ends = self.translated(self._across([0.0, 1.0]))
@@ -84,14 +85,25 @@ class Subject:
                 model = model.with_values(plain)
         return forcing_of(typical_patch(model))
 
+    def with_zeros(self, names: Iterable[str]) -> "Subject":
+        return Subject(self._given, {**self._ranges, **dict.fromkeys(names, (0.0, 0.0))})
+
+    @property
+    def _symbolic(self) -> list[Symbol]:
+        """Not those that are 0 throughout, which can close a population or stop a clock."""
+        values = self.model.parameters
+        return [
+            x for x in self.free if x.name in values and any((values[x.name], *self.ranges[x.name]))
+        ]
+
     @cached_property
     def field(self) -> VectorField:
         """With the varied parameters as symbols."""
-        return field_of(self.model, [x for x in self.free if x.name in self.model.parameters])
+        return field_of(self.model, self._symbolic)
 
     @cached_property
     def gains(self) -> list[Expr]:
         """The new infections of each infected state, in the terms of `field`."""
-        numbers, infections = values_of(self.model, self.free)[0], self.infections
+        numbers, infections = values_of(self.model, self._symbolic)[0], self.infections
         flows = ([f.rate for f in infections.new if f.target == x] for x in infections.infected)
         return [numbers(Add(*rates)) for rates in flows]

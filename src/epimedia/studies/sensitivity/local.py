@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,24 +29,49 @@ def local(
     """With the measure itself. `widths` are those of the ranges, a guide where a value is 0."""
     exact, indices, base = _exact(question, list(at)), dict[str, Index](), np.nan
     for name, value in at.items():
-        steps = abs(value) * _STEPS if value else widths.get(name, 1.0) * _STEPS_FROM_ZERO
-        design = {name: value + np.r_[0, steps, -steps if value else 2 * steps]}
-        span = Span(design[name].min(), design[name].max())
-        readings = question.readings({name: span}, points_of(design), len(design[name]))
-        base = float(readings.values[0])
-        if not indices:
-            _remark_on_the_base(question, readings, design)
-        question.runs += len(readings.values)
-        question.failed += int(np.isnan(readings.values).sum())
-        slope, error = _extrapolated(readings.values, steps, bool(value), question.noise)
+        width, tries = widths.get(name, 1.0), []
+        if value:
+            tries.append(_differences(question, name, value, abs(value) * _STEPS, True))
+        # A value far below its effective size is as good as 0.
+        if not value or (
+            abs(value) < 1e-6 * width and not tries[0].error < 1e-4 * abs(tries[0].slope)
+        ):
+            tries.append(_differences(question, name, value, width * _STEPS_FROM_ZERO, False))
+        slope, error, step, base = min(
+            tries, key=lambda x: x.error if x.error == x.error else np.inf
+        )
         # The eigenvectors give one side only of a corner, which the differences show.
-        is_exact = abs(exact[name] - slope) <= error + 1e-6 * abs(slope) and error * steps[
-            0
-        ] < 1e-8 * abs(base)
+        is_exact = abs(exact[name] - slope) <= error + 1e-6 * abs(
+            slope
+        ) and error * step < 1e-8 * abs(base)
         if is_exact:
             slope, error = exact[name], 0.0
         indices[name] = _index(question, name, value, base, slope, error, bool(is_exact))
     return indices, base
+
+
+class _Slope(NamedTuple):
+    slope: float
+    error: float
+    step: float  # the largest
+    base: float
+
+
+def _differences(
+    question: Question, name: str, value: float, steps: Array, is_central: bool
+) -> _Slope:
+    design = {name: value + np.r_[0, steps, -steps if is_central else 2 * steps]}
+    span = Span(design[name].min(), design[name].max())
+    readings = question.readings({name: span}, points_of(design), len(design[name]))
+    values, base = readings.values, float(readings.values[0])
+    if not question.runs or base != base:
+        _remark_on_the_base(question, readings, design)
+    question.runs += len(values)
+    question.failed += int(np.isnan(values).sum())
+    noise = question.noise * abs(base)
+    if (abs(values - base) <= 3 * noise).all():
+        return _Slope(0.0, 3 * noise / steps[0], steps[0], base)
+    return _Slope(*_extrapolated(values, steps, is_central, noise), steps[0], base)
 
 
 def _remark_on_the_base(
@@ -81,7 +107,7 @@ def _extrapolated(
     better = slopes[1:] + np.diff(slopes) / (_RATIO**2 - 1)
     # The slopes on the two sides of a corner stay apart as the steps shrink.
     corners = abs(bends[1:] + np.diff(bends) / (_RATIO - 1)) / 2
-    errors = abs(np.diff(better)) + corners[1:] + noise * abs(base) / steps[2:]
+    errors = abs(np.diff(better)) + corners[1:] + noise / steps[2:]
     # Far from 0 a response can saturate, so that large steps agree with one another and mislead.
     for k in range(len(errors)):
         if (abs(better[k + 2 :] - better[k + 1]) > errors[k + 1 :] + errors[k]).any():
@@ -104,12 +130,13 @@ def _index(
     if slope != slope:
         question.warnings.append(f"{question.measure} has no value close to this '{name}'")
         return Index(None, None, None, exact=False)
+    if not value and slope and error > 0.1 * abs(slope):
+        question.warnings.append(f"{question.measure} has no finite slope at {name} = 0")
+        return Index(None, None, None, exact=False)
     if not base:
         return Index(None, None, None, derivative=slope, exact=exact)
     elasticity, half = slope * value / base + 0.0, abs(error * value / base)
-    if half > _ROUGH * max(1, abs(elasticity)) or (
-        not value and slope and error > 0.1 * abs(slope)
-    ):
+    if half > _ROUGH * max(1, abs(elasticity)):
         question.warnings.append(
             f"{question.measure} has a corner or a jump at this '{name}', so its slope is rough"
         )

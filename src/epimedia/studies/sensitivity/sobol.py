@@ -11,7 +11,7 @@ from epimedia.engine.solve import Array
 from epimedia.studies.sensitivity.question import Index, Question, Span, is_constant
 
 _RESAMPLES = 400
-_FEWEST = 8
+_FEW, _FEWEST = 5, 8
 
 
 def sobol(
@@ -46,6 +46,12 @@ def sobol(
 
     terms = _terms((values - values[:2].mean()) / np.ptp(values))
     kept = terms.shape[1]
+    if (share := np.sort(terms[1])[-_FEW:].sum() / terms[1].sum()) > 0.5 and kept > 20 * _FEW:
+        question.warnings.append(
+            f"{_FEW} samples hold {share:.0%} of the variance of {question.measure}, so "
+            "neither the indices nor their intervals can be trusted; narrow the ranges, or use "
+            "the method 'prcc'"
+        )
     weights = (
         np.bincount(random.integers(kept, size=kept), minlength=kept) for _ in range(_RESAMPLES)
     )

@@ -32,5 +32,6 @@ def advance(b: Block) -> int:
         if finished:
             runs.retire_all(b, finished, runs.DONE)
             break
+    reactions.retire_runaway(b, 1.0 / reactions.single_rate(b, b.k))
     runs.retire_all(b, runs.exhausted(b), runs.TOO_MANY_STEPS)
     return 1 + taken // 4

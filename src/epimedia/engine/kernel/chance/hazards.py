@@ -19,10 +19,11 @@ _WHOLE = 2.0**53  # past this, a double cannot count heads
 @seldom
 def prepare(b: Block) -> None:
     lanes = b.lanes
-    step = smaller(_WAITS / reactions.single_rate(b, b.k), lanes.step[0])
+    longest = _WAITS / reactions.single_rate(b, b.k)
     if b.batch.leap:
-        step = smaller(leaps.longest(b), step)
-    lanes.step[0] = larger(step, 4e-15 * lanes.time[0])
+        longest = smaller(leaps.longest(b), longest)
+    reactions.retire_runaway(b, longest)
+    lanes.step[0] = smaller(longest, lanes.step[0])
 
 
 @seldom

@@ -113,6 +113,15 @@ def retire_improper(b: Block) -> bool:
 
 
 @seldom
+def retire_runaway(b: Block, pace: Lanes) -> None:
+    """The runs in which things happen at a `pace` too fast for the clock to tell apart."""
+    each = b.flags[runs.RUNNING] & bits(pace < 1e-13 * b.lanes.time[0])
+    while each:
+        lane, each = first(each), each & (each - 1)
+        runs.retire(b, lane, runs.STALLED, runs.largest_state(b, lane))
+
+
+@seldom
 def write(b: Block, each: int) -> int:
     """The outputs before the end of the step. Returns the lanes with all written."""
     finished = 0
