@@ -1,6 +1,6 @@
 """A million peaks beside heyoka, and R0 at the two-patch paper's sample points.
 
-heyoka solves a random part of the grid. It finds each peak in three ways, at its
+heyoka solves a random part of the grid. It finds each peak in two ways, at its
 loosest tolerance and best width that keep every peak within 1e-6 of its true value.
 """
 
@@ -51,39 +51,17 @@ def by_events(tolerance, width):
 
 
 def by_grid(tolerance, width):
-    """A quartic through the five highest daily values."""
+    """A polynomial through the seven daily values about the highest."""
     solver, start = integrator(tolerance, width, lambda slope: [])
     grid, lanes = np.repeat(TIMES[:, None], width, axis=1), np.arange(width)
-    powers = np.vander(np.linspace(-1, 1, 201), 5) @ np.linalg.inv(np.vander(np.arange(-2, 3), 5))
+    powers = np.vander(np.linspace(-1, 1, 401), 7) @ np.linalg.inv(np.vander(np.arange(-3, 4), 7))
 
     def peaks(values):
         solver.set_time(0.0)
         solver.state[:], solver.pars[:] = start, values.T
         daily = solver.propagate_grid(grid)[-1][:, ROW]
-        days = daily.argmax(axis=0).clip(2, len(TIMES) - 3) + np.arange(-2, 3)[:, None]
+        days = daily.argmax(axis=0).clip(3, len(TIMES) - 4) + np.arange(-3, 4)[:, None]
         return np.maximum((powers @ daily[days, lanes]).max(axis=0), daily[[0, -1]].max(axis=0))
-
-    return peaks
-
-
-def by_polynomials(tolerance, width):
-    """Every tenth day of the continuous output, then parabolas about the highest."""
-    solver, start = integrator(tolerance, width, lambda slope: [])
-    days = TIMES[::10]
-
-    def peaks(values):
-        solver.set_time(0.0)
-        solver.state[:], solver.pars[:] = start, values.T
-        course = solver.propagate_until(TIMES[-1], c_output=True)[0]
-        coarse = course(np.repeat(days[:, None], width, axis=1))[:, ROW]
-        moment, highest = days[coarse.argmax(axis=0)], coarse.max(axis=0)
-        for gap in (5, 0.5, 0.01):
-            moment = moment.clip(gap, TIMES[-1] - gap)
-            before, here, after = course(moment + gap * np.array([[-1], [0], [1]]))[:, ROW]
-            moment = moment + gap * ((after - before) / (4 * here - 2 * before - 2 * after)).clip(
-                -2, 2
-            )
-        return np.maximum(highest, here)
 
     return peaks
 
@@ -138,7 +116,6 @@ def peaks_beside_heyoka():
     for name, way in {
         "daily grid": by_grid,
         "events": by_events,
-        "continuous output": by_polynomials,
         "steps alone": no_answer,
     }.items():
         tolerance, width, error = fastest(
