@@ -13,6 +13,7 @@ from scipy import linalg
 
 import epimedia as em
 from epimedia.dynamics.patches import matrix, spectrum
+from epimedia.dynamics.patches.endemic import endemic_states
 from epimedia.dynamics.patches.form import Form
 from epimedia.dynamics.patches.steady import Steady
 from epimedia.model.expansion import expanded
@@ -38,7 +39,7 @@ def test_two_patches_are_the_built_in_model():
 
 def test_the_sparse_methods_give_the_papers_values_too():
     steady = Steady(Form(two_patches().with_values(b=0.05)), {}, in_the_end=False)
-    (endemic,), converged = steady.endemic()
+    (endemic,), converged = endemic_states(steady)
     assert converged
     assert steady.r0() == pytest.approx(1.26549718, rel=1e-8)
     assert endemic[2:] == pytest.approx([0.81816226, 0.95776516], rel=1e-8)

@@ -11,6 +11,7 @@ import sympy
 from epimedia.dynamics.equilibria import Equilibria, Equilibrium, Spread
 from epimedia.dynamics.field import field_of
 from epimedia.dynamics.forcing import Forcing, forcing_of
+from epimedia.dynamics.patches.endemic import endemic_states
 from epimedia.dynamics.patches.form import Form
 from epimedia.dynamics.patches.steady import SEASONS, Steady
 from epimedia.dynamics.progress import working_on
@@ -81,7 +82,7 @@ class PatchStudy:
                 free = self._described(steady, steady.disease_free, "disease-free", notes)
                 spread = Spread(steady.continuum, (), {}, False) if steady.continuum else None
                 found.append(replace(free, continuum=spread))
-        endemic, self._converged = steady.endemic()
+        endemic, self._converged = endemic_states(steady)
         found += [self._described(steady, x, "endemic", notes) for x in endemic]
         if not self._converged:
             may_jump = field_of(self.form.typical).may_jump

@@ -1,4 +1,4 @@
-"""The infection-free state, R0 and the endemic states of a model with many patches."""
+"""The infection-free state, R0 and the stability of a model with many patches."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -32,7 +32,6 @@ from epimedia.model.patches import PatchEvaluator, without_travel
 
 SEASONS = f"with seasons, R0 and the orbits of patches are found up to {MOST_STATES} states in all"
 _DESERTED = Symbol("#deserted")
-_SEEDS = (1e-3, 0.5)  # the shares of each patch that are infected, at the starts of the search
 
 
 def empties_a_patch(model: Model) -> bool:
@@ -53,8 +52,8 @@ class Steady:
     def __init__(self, form: Form, varied: Mapping[Symbol, Any], in_the_end: bool) -> None:
         system, value = system_of(form.model), setting_of(form.model).evaluator(varied)
         assert isinstance(value, PatchEvaluator)
-        self._form, self.infected = form, form.infections.infected
-        self._solver = Solver(value.network, len(system.states))
+        self.form, self.infected = form, form.infections.infected
+        self.solver = Solver(value.network, len(system.states))
         given = {x: value(x) for x in (*system.parameters, *system.states)}
         # A parameter that is 0 everywhere can close a population, or stop its travel.
         numbers = {p: S.Zero for p in system.parameters if not np.any(given[p])}
@@ -72,12 +71,10 @@ class Steady:
         population = np.maximum(population, 1e-6 * population.max() or 1.0)
         whole = PatchField(system.states, rates, value.network, {**given, TIME: 0.0}, population)
         self.idle = form.idle(rates)
-        self.whole, self.field = (
-            whole,
-            whole.restricted([x for x in whole.states if x not in self.idle]),
-        )
+        self.whole = whole
+        self.field = whole.restricted([x for x in whole.states if x not in self.idle])
         self._movers = [x for x, f in zip(system.states, rates, strict=True) if f.has(Departures)]
-        self._is_infected = self.field.rows(self.infected)
+        self.is_infected = self.field.rows(self.infected)
 
     @cached_property
     def _healthy(self) -> PatchField:
@@ -93,13 +90,13 @@ class Steady:
     def disease_free(self) -> Array:
         """The state that is reached from the start, with the infected cured."""
         field, start = self.field, dict(self.field.given)
-        for state, source in self._form.returns.items():
+        for state, source in self.form.returns.items():
             start[source] = start[source] + start[state]
-        x = np.where(self._is_infected, 0, field.point(start))
+        x = np.where(self.is_infected, 0, field.point(start))
         if self._healthy.states:
-            x[~self._is_infected] = self._reached(x[~self._is_infected])
+            x[~self.is_infected] = self._reached(x[~self.is_infected])
         exactly = PatchEvaluator({**field.given, **field.named(x)}, field.network)
-        for row in np.flatnonzero(self._is_infected & (field.rates_at(exactly) != 0))[:1]:
+        for row in np.flatnonzero(self.is_infected & (field.rates_at(exactly) != 0))[:1]:
             name = field.states[row // field.patches]
             raise NoR0(
                 f"'{name}' gains even without infection, so there is no infection-free state"
@@ -107,16 +104,16 @@ class Steady:
         return x
 
     def _reached(self, start: Array) -> Array:
-        healthy, (last, reached) = self._healthy, self._form.last_healthy
+        healthy, (last, reached) = self._healthy, self.form.last_healthy
         used = {x for rate in healthy.rates for x in rate.free_symbols} - set(healthy.states)
         inputs = (start, healthy.population, *(healthy.given[x] for x in sorted(used, key=str)))
         key = (healthy.rates, *(np.asarray(x).tobytes() for x in inputs))
         if key != last:
-            none, signed = healthy.rows([]), healthy.rows(self._form.signed)
+            none, signed = healthy.rows([]), healthy.rows(self.form.signed)
             reached = settled(
                 healthy, start, none, signed, Solver(healthy.network, len(healthy.states))
             )
-            self._form.last_healthy = key, reached
+            self.form.last_healthy = key, reached
         if reached is None:
             raise NoR0("without infection the patches were not found to settle")
         return reached
@@ -140,7 +137,7 @@ class Steady:
         return If(_DESERTED, 0, own) + (rate - own)
 
     @cached_property
-    def _lived_in(self) -> PatchField:
+    def lived_in(self) -> PatchField:
         field = self.field
         rates = tuple(map(self._where_lived_in, field.states, field.rates))
         return replace(
@@ -155,8 +152,8 @@ class Steady:
     @cached_property
     def _invasion(self) -> tuple[Matrix, Matrix]:
         """F, and F - V."""
-        field, infected = self._lived_in, self._is_infected
-        value, new = field.evaluator(self.disease_free), self._form.infections.new
+        field, infected = self.lived_in, self.is_infected
+        value, new = field.evaluator(self.disease_free), self.form.infections.new
         gains = [sympy.Add(*(flow.rate for flow in new if flow.target == x)) for x in self.infected]
         gains = list(map(self._where_lived_in, self.infected, gains))
         F = field.jacobian(value, gains).part(slice(None), infected)
@@ -171,64 +168,13 @@ class Steady:
     def r0(self) -> float:
         F, net = self._invasion
         F, net = balanced([F, net]) or (F, net)
-        return spectral_radius(F, F - net, self._solver)
-
-    def endemic(self) -> tuple[list[Array], bool]:
-        """Those reached from a little infection everywhere and from much, and whether both were."""
-        field, found, reached_all = self.field, list[Array](), True
-        for share in _SEEDS:
-            x = self._settled(self._start, share)
-            # Infection may have died out in a trough, in a patch that could sustain it.
-            if x is not None and not self.cleared(x)[self._is_infected].all():
-                again = self._settled(x, _SEEDS[0] ** 2)
-                x = x if again is None and self.continuum else again
-            reached_all &= x is not None
-            if x is None or not (x > 1e-14 * field.sizes)[self._is_infected].any():
-                continue
-            if not self._stands_alone(x):
-                reached_all &= self.cannot_invade
-                continue
-            if not any((abs(x - y) <= 1e-6 * abs(x) + 1e-12 * field.sizes).all() for y in found):
-                found.append(x)
-        return sorted(found, key=lambda x: x[self._is_infected].sum()), reached_all
-
-    def _stands_alone(self, x: Array) -> bool:
-        """A chain of patches can amplify the trace that the search keeps into an outbreak."""
-        field, infected = self._lived_in, self._is_infected
-        is_trace = infected & (self.cleared(x) == 0)
-        if not is_trace.any() or is_trace[infected].all():
-            return True
-        signed, start = field.rows(self._form.signed), np.where(is_trace, 1e-34 * field.sizes, x)
-        again = settled(field, start, infected, signed, self._solver, least=1e-34)
-        return again is not None and bool(
-            np.isclose(again[infected].sum(), x[infected].sum(), 1e-6, 0)
-        )
+        return spectral_radius(F, F - net, self.solver)
 
     @property
     def cannot_invade(self) -> bool:
         with suppress(NoR0):
             return self.r0() < 1
         return False
-
-    @cached_property
-    def _start(self) -> Array:
-        """With the totals of the model's own start, and the people where travel takes them."""
-        given, returns = self.field.given, self._form.returns
-        with suppress(NoR0):
-            if all(x in returns or not np.any(given[x]) for x in self.infected):
-                return self.disease_free
-        return self.field.point(given)
-
-    def _settled(self, near: Array, share: float) -> Array | None:
-        """With a share of those at risk infected first."""
-        field, start = self._lived_in, self.field.named(near)
-        for state in self.infected:
-            if source := self._form.returns.get(state):
-                moved = share / len(self.infected) * start[source]
-                start[state], start[source] = start[state] + moved, start[source] - moved
-        x = field.point(start)
-        x = np.where(self._is_infected & (x <= 0), 1e-20 * field.sizes, x)
-        return settled(field, x, self._is_infected, field.rows(self._form.signed), self._solver)
 
     def cleared(self, x: Array) -> Array:
         """With traces put at 0."""
@@ -240,21 +186,21 @@ class Steady:
 
     def spectrum(self, x: Array) -> Spectrum | None:
         """None where the rates have no finite slope."""
-        if x[self._is_infected].any():
-            return self._spectrum(self._lived_in, x)
+        if x[self.is_infected].any():
+            return self._spectrum(self.lived_in, x)
         healthy = (
-            self._spectrum(self._healthy, x[~self._is_infected])
+            self._spectrum(self._healthy, x[~self.is_infected])
             if self._healthy.states
             else Spectrum([])
         )
         net = self._invasion[1]
-        cases = leading(net, sparse.csr_array((0, len(net))), self._solver)
+        cases = leading(net, sparse.csr_array((0, len(net))), self.solver)
         if healthy is None:
             return None
         # Beyond the last that is known of either block, the other may have some missing.
-        known = [
-            x.values[-1].real for x in (healthy, cases) if x.values and len(self.field.sizes) > 14
-        ]
+        sizes = len(self._healthy.sizes) - self._healthy.totals.shape[0], len(net)
+        blocks = zip((healthy, cases), sizes, strict=True)
+        known = [x.values[-1].real for x, size in blocks if len(x.values) < size]
         values = [z for z in healthy.values + cases.values if z.real >= max(known, default=-np.inf)]
         first = max(
             (healthy, cases), key=lambda x: x.values[0].real + x.doubt if x.values else -np.inf
@@ -265,4 +211,4 @@ class Steady:
         units = abs(x) + 1e-6 * field.sizes if (x > 1e-20 * field.sizes).all() else field.sizes
         jacobian = field.jacobian(field.evaluator(x)).in_units(units)
         totals = field.totals @ sparse.diags_array(units / units.max())
-        return leading(jacobian, totals, self._solver) if jacobian.is_finite() else None
+        return leading(jacobian, totals, self.solver) if jacobian.is_finite() else None

@@ -12,6 +12,7 @@ from epimedia.dynamics.batch.endemic import endemic_states
 from epimedia.dynamics.batch.invasion import Invasions
 from epimedia.dynamics.equilibria import find_equilibria
 from epimedia.dynamics.forcing import with_passing_parts_settled
+from epimedia.dynamics.patches import endemic as patch_search
 from epimedia.dynamics.patches.form import Form
 from epimedia.dynamics.patches.steady import Steady
 from epimedia.dynamics.reproduction.disease_free import NoR0
@@ -52,10 +53,7 @@ class Rests:
             subject.field, rates=with_passing_parts_settled(subject.field.rates, samples)
         )
         self.idle = accumulators(whole, keep=infected)
-        self._whole, self._field = (
-            whole,
-            whole.restricted([x for x in whole.states if x not in self.idle]),
-        )
+        self._field = whole.restricted([x for x in whole.states if x not in self.idle])
         self._totals = conserved_totals(self._field)
         # Newton's method does not find the states that slide along a jump.
         if not whole.may_jump and not any(TIME in rate.free_symbols for rate in whole.rates):
@@ -120,12 +118,14 @@ class Rests:
         with suppress(InputError, Fault, NoR0):
             if self._form:
                 steady = Steady(self._form, given, in_the_end=True)
+                points, converged = patch_search.endemic_states(steady)
                 endemic = [
-                    (steady.field.named(steady.cleared(x)), steady.repels(x))
-                    for x in steady.endemic()[0]
+                    (steady.field.named(steady.cleared(x)), steady.repels(x)) for x in points
                 ]
-                free, is_closed = steady.field.named(steady.disease_free), bool(steady.continuum)
-                attracts = steady.r0() <= 1
+                # A search that did not converge is no sign that there is no endemic state.
+                if converged or points:
+                    free = steady.field.named(steady.disease_free)
+                    attracts, is_closed = steady.r0() <= 1, bool(steady.continuum)
             else:
                 with ONE_AT_A_TIME:
                     found = find_equilibria(self._subject.at(varied, row)).found
