@@ -261,6 +261,15 @@ def test_a_river_that_washes_infection_out(count, back):
     assert free.eigenvalues[0] == pytest.approx(-0.01)
 
 
+def test_many_patches_below_the_threshold_have_no_endemic_state(monkeypatch):
+    monkeypatch.setattr(matrix, "_CHEAP", 0)
+    random = np.random.default_rng(0)
+    ends = {(k, int(j)) for k in range(300) for j in random.choice(300, 10)}
+    links = [(*pair, random.uniform(1e-4, 2e-3)) for pair in sorted(ends)]
+    found = em.sweep(sis_in(random.uniform(0.01, 0.05, 300), links), {"beta[*]": [1]}, "endemic(I)")
+    assert found["endemic(I)"].tolist() == [0]
+
+
 def test_a_patch_at_its_own_threshold_and_patches_that_are_not_reached():
     result = em.analyze(sis_in([0.1, 0.2, 0.4, 0.2, 0.05]).with_values({"I[3]": 0}))
     assert state_of(result.equilibria[1])[5:] == pytest.approx([0, 50, 75, 49.5, 0], abs=1e-6)

@@ -55,7 +55,8 @@ def settled(
             return None
         units = np.where(infected, x, abs(x) + _SLIGHT * sizes)
         relative = jacobian.in_units(units) - _pull_to_level(field, units, fastest)
-        per_head = rates / units
+        # Infection held up by the floor would swamp the others' last digits in an iterative solve.
+        per_head = np.where(infected & (rates < 0) & (x <= 10 * floor), 0, rates / units)
         shift = np.tile(fastest / steps, len(field.states)) + infected * np.maximum(per_head, 0)
         try:
             change = units * solver.inverse(relative.taken_from(shift), 1e-7)(per_head)
