@@ -99,6 +99,12 @@ def test_a_failed_run_is_empty_and_spoils_no_other():
         em.sweep(model, {"k": [1, 2]}, "final(x)", until=2)
 
 
+def test_r0_says_that_it_leaves_out_an_event():
+    model = sir(events={"lockdown": {"when": "t >= 0", "set": {"beta": "beta/10"}}})
+    with pytest.warns(em.EpimediaWarning, match="R0 leaves out the model's events"):
+        assert em.sweep(model, {"gamma": [0.1]}, "R0")["R0"] == pytest.approx([3])
+
+
 def test_a_negative_start_has_no_r0():
     found = quietly(em.sweep, sir(), {"I": [1, 2000]}, "R0")
     assert found["R0"] == pytest.approx([3, np.nan], nan_ok=True)

@@ -61,9 +61,7 @@ def simulate(
     if times is not None and (until is not None or step is not None):
         raise InputError("give either times, or until and step")
     if times is None:
-        if (until := model.until if until is None else until) is None:
-            raise InputError("the model has no horizon\nGive --until, or put 'until' in the model.")
-        times = request.time_grid(until, step)
+        times = request.time_grid(request.horizon(model, until), step)
     times = request.checked_times(times)
     if stochastic:
         if parameters is not None:

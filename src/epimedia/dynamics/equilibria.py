@@ -1,6 +1,6 @@
 """A model's equilibria, with their kind and stability."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -40,6 +40,13 @@ class Equilibrium:
     continuum: Spread | None = None  # if this is one point of many
 
 
+def equilibrium_of(
+    kind: str, state: Mapping[str, float], stability: Stability, growing: Mapping[str, float]
+) -> Equilibrium:
+    stable, eigenvalues, period = stability.stable, stability.eigenvalues, stability.period
+    return Equilibrium(kind, state, stable, stability.type, eigenvalues, period, growing)
+
+
 @dataclass(frozen=True)
 class Equilibria:
     found: tuple[Equilibrium, ...]
@@ -58,12 +65,8 @@ def find_equilibria(
     forcing, whole = forcing_of(model), field_of(model)
     if forcing in (Forcing.SEASONAL, Forcing.LASTING):
         return Equilibria((), None, {}, ())
-    notes = []
     if forcing is Forcing.PASSING:
         whole = replace(whole, rates=in_the_long_run(whole.rates) or ())
-        notes.append("The rates change with time; the equilibria are those of the final rates.")
-    if system_of(model).events:
-        notes.append("Events are left out of R0 and the equilibria, which use the initial values.")
 
     infected = [state for state in whole.states if state.name in model.infected]
     idle = accumulators(whole, keep=infected)
@@ -77,9 +80,17 @@ def find_equilibria(
         found,
         "elimination" if rest.complete else "search",
         conserved,
-        tuple(notes),
+        tuple(caveats(model, forcing)),
         tuple(map(str, idle)),
     )
+
+
+def caveats(model: Model, forcing: Forcing) -> Iterator[str]:
+    """What the equilibria leave out of the model."""
+    if forcing is Forcing.PASSING:
+        yield "The rates change with time; the equilibria are those of the final rates."
+    if system_of(model).events:
+        yield "Events are left out of R0 and the equilibria, which use the initial values."
 
 
 def _written(total: Total) -> str:
@@ -144,15 +155,7 @@ class _Describer:
             if state not in self.field.states and not abs(rate) <= AT_REST * size
         }
         state = {s.name: float(value) + 0.0 for s, value in values.items() if s.name not in growing}
-        return Equilibrium(
-            self._kind(x),
-            state,
-            stability.stable,
-            stability.type,
-            stability.eigenvalues,
-            stability.period,
-            growing,
-        )
+        return equilibrium_of(self._kind(x), state, stability, growing)
 
     def _on(self, continuum: Continuum, reference: Mapping[str, float] | None) -> Equilibrium:
         field, family, general = self.field, continuum.family, continuum.samples[0]

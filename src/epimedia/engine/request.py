@@ -37,6 +37,12 @@ def time_grid(until: float, step: float | None) -> Array:
     return np.append(grid, until)
 
 
+def horizon(model: Model, until: float | None) -> float:
+    if (until := model.until if until is None else until) is None:
+        raise InputError("the model has no horizon\nGive --until, or put 'until' in the model.")
+    return until
+
+
 def positive(name: str, value: Any) -> float:
     if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} must be a positive number, not {value!r}")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from epimedia.dynamics.equilibria import Equilibria, Equilibrium, Spread
+from epimedia.dynamics.equilibria import Equilibria, Equilibrium, Spread, caveats, equilibrium_of
 from epimedia.dynamics.field import field_of
 from epimedia.dynamics.forcing import Forcing, forcing_of
 from epimedia.dynamics.patches.endemic import endemic_states
@@ -63,19 +63,12 @@ class PatchStudy:
     def equilibria(self, endemic_only: bool = False) -> Equilibria:
         if self._forcing in (Forcing.SEASONAL, Forcing.LASTING) or not self.hosts:
             return Equilibria((), None, {}, ())
-        steady, notes, found = self._at_first, [], []
+        steady, notes, found = self._at_first, list(caveats(self._model, self._forcing)), []
         try:
             if self._forcing is Forcing.PASSING:
                 steady = self._at_last = Steady(self.form, {}, in_the_end=True)
-                notes.append(
-                    "The rates change with time; the equilibria are those of the final rates."
-                )
         except NoR0:
             return Equilibria((), None, {}, ())
-        if system_of(self._model).events:
-            notes.append(
-                "Events are left out of R0 and the equilibria, which use the initial values."
-            )
         working_on("finding the equilibria")
         with suppress(NoR0):
             if not endemic_only:
@@ -100,15 +93,7 @@ class PatchStudy:
                 f"by; its residual is {spectrum.doubt:.1g}."
             )
         state, growing = self._named(steady, x)
-        return Equilibrium(
-            kind,
-            state,
-            stability.stable,
-            stability.type,
-            stability.eigenvalues,
-            stability.period,
-            growing,
-        )
+        return equilibrium_of(kind, state, stability, growing)
 
     def _named(self, steady: Steady, x: Array) -> tuple[dict[str, float], dict[str, float]]:
         """The states, and the rates of the accumulators that grow."""

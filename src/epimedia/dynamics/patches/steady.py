@@ -166,6 +166,10 @@ class Steady:
         return F, net.part(slice(None), infected)
 
     def r0(self) -> float:
+        return self._r0
+
+    @cached_property
+    def _r0(self) -> float:
         F, net = self._invasion
         F, net = balanced([F, net]) or (F, net)
         return spectral_radius(F, F - net, self.solver)

@@ -9,9 +9,9 @@ import numpy as np
 from sympy import Symbol
 
 from epimedia.dynamics.batch.cases import Varied
+from epimedia.engine.request import horizon
 from epimedia.engine.simulation import start_values
 from epimedia.engine.solve import Array
-from epimedia.errors import InputError
 from epimedia.model.faults import reported
 from epimedia.model.model import Model, patches_of, setting_of, source_of, system_of
 from epimedia.model.patches import is_local
@@ -45,9 +45,7 @@ class Gauge:
         self.measures = list(dict.fromkeys(read_measure(model, text) for text in texts))
         _check_one_for_all_patches(model, self.measures, ranges)
         timed = [measure for measure in self.measures if measure.needs_run]
-        self.until = (until or model.until) if timed else None
-        if timed and self.until is None:
-            raise InputError("the model has no horizon\nGive --until, or put 'until' in the model.")
+        self.until = horizon(model, until) if timed else None
         self._courses = Courses(model, timed, self.until, rtol) if self.until else None
         r0, endemic = ([m for m in self.measures if m.kind == kind] for kind in (R0, ENDEMIC))
         self._r0: R0s | None = None
