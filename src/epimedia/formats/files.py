@@ -19,6 +19,19 @@ def check_writable(path: Path) -> None:
         raise InputError(f"cannot write {path}: there is no folder {path.parent}")
 
 
+def check_folder(path: Path) -> None:
+    """Refuse a folder that could not be made."""
+    if not (nearest := next(x for x in (path, *path.parents) if os.path.lexists(x))).is_dir():
+        raise InputError(f"cannot write into {path}: {nearest} is a file")
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write into {path}: {error.strerror}") from None
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once it is complete."""

@@ -102,13 +102,13 @@ class Expansion:
         for symbol in symbols:
             start, ends = self._setting.starts[symbol], self._setting.ranges.get(symbol)
             column = self._columns.get(symbol.name)
-            doc = (states.get(symbol.name) or parameters[symbol.name]).doc
+            own = states.get(symbol.name) or parameters[symbol.name]
             for k in self._numbers if symbol in self._local else (0,):
                 is_given = column is not None and column[k] == column[k]
                 value = (
                     float(column[k]) if column is not None and is_given else self._text(start, k)
                 )
-                entry: dict[str, Any] = {key: value, "doc": doc}
+                entry: dict[str, Any] = {key: value, "doc": own.doc, "unit": own.unit}
                 if ends:
                     entry["range"] = [
                         self._text(x, k) if x.is_finite is not False else float(x) for x in ends

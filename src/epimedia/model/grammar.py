@@ -34,7 +34,7 @@ PASTED = str.maketrans(
     | dict.fromkeys("÷∕⁄", "/")
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u200b\u2060\ufeff\u3000", " ")
 )
-_LOWERED = str.maketrans(_RAISED + "⁻", "0123456789-")
+LOWERED = str.maketrans(_RAISED + "⁻", "0123456789-")
 
 _GRAMMAR = rf"""
 ?start: either
@@ -126,6 +126,11 @@ def parse(given: str | float, start: int = 0) -> Formula:
         fault = error.orig_exc
     fault.text = given
     raise fault
+
+
+def syntax_of(text: str) -> lark.Tree[lark.Token]:
+    """Of an expression that `parse` has accepted."""
+    return _parser().parse(text.translate(PASTED))
 
 
 @cache
@@ -250,7 +255,7 @@ class _Builder(lark.Transformer[lark.Token, Expr]):
         return build(sympy.Pow, base, exponent)
 
     def raised(self, base: Expr, digits: lark.Token) -> Expr:
-        return self.power(base, self.number(digits.update(value=digits.translate(_LOWERED))))
+        return self.power(base, self.number(digits.update(value=digits.translate(LOWERED))))
 
     def signed(self, sign: str, operand: Expr) -> Expr:
         return -operand if sign == "-" else operand

@@ -19,6 +19,8 @@ from epimedia.model.patch_tables import read_patches
 from epimedia.model.patches import Patches, in_each_patch, split_name, without_travel
 from epimedia.model.schema import Document, check_quantity, composed, read_document
 from epimedia.model.system import Setting, System
+from epimedia.model.typeset.equations import Equations, tex_rows
+from epimedia.model.typeset.notations import Notation, Tex
 from epimedia.model.values import check_values
 
 
@@ -192,6 +194,12 @@ class Model:
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (self._tables_with({}), self._source, self._origins, patches_of(self))
 
+    def _repr_latex_(self) -> str:
+        """The equations, in a notebook."""
+        equations = equations_of(self, Tex())
+        rows = tex_rows([*equations.derivatives(), *equations.definitions()])
+        return f"$$\\begin{{aligned}}\n{rows}\n\\end{{aligned}}$$"
+
     def __repr__(self) -> str:
         where = f" in {len(self.patches)} patches" * bool(self.patches)
         return f"<Model {self.name!r}: states {', '.join(self._assembly.document.states)}{where}>"
@@ -253,6 +261,10 @@ def constant_value(model: Model, text: str, place: str) -> float:
 
 def names_of(model: Model) -> Names:
     return model._assembly.names
+
+
+def equations_of(model: Model, notation: Notation) -> Equations:
+    return Equations(document_of(model), names_of(model), notation)
 
 
 def patches_of(model: Model) -> Patches | None:

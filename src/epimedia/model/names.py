@@ -46,6 +46,7 @@ class Names:
         self.tables = _declared(document)
         self.states = tuple(document.states)
         self.flow_ends: dict[str, tuple[str | None, str | None]] = {}
+        self.typed_rates: dict[str, str] = {}  # what follows the colon of each flow
         given = {
             **{name: state.initial for name, state in document.states.items()},
             **{name: parameter.value for name, parameter in document.parameters.items()},
@@ -147,7 +148,7 @@ class Names:
         source, target = (ends[k] and text[slice(*ends.span(k))] for k in (1, 2))
         for state in filter(None, (source, target)):
             self.check_state(state, key, f"flow '{name}'", text)
-        self.flow_ends[name] = (source, target)
+        self.flow_ends[name], self.typed_rates[name] = (source, target), text[ends.end() :].strip()
         return self.read(key, text, ends.end())
 
     def _advice(self, name: str, also: Collection[str]) -> str:

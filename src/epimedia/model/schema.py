@@ -66,12 +66,14 @@ class StateEntry(_Table):
     initial: Quantity
     range: Range | None = None
     doc: str = ""
+    unit: str = ""
 
 
 class ParameterEntry(_Table):
     value: Quantity
     range: Range | None = None
     doc: str = ""
+    unit: str = ""
     prior: str | None = None
     estimate: pydantic.StrictBool = False
 

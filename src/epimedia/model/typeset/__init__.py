@@ -1,0 +1,1 @@
+"""A model as a paper would print it, in TeX or MathML."""

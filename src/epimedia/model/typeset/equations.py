@@ -1,0 +1,95 @@
+"""A model's equations, definitions and events as lines to be typeset."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from epimedia.model.names import Names
+from epimedia.model.schema import Document
+from epimedia.model.typeset.notations import Notation
+from epimedia.model.typeset.typesetter import Piece, Typesetter
+
+PATCH_NOTE = (
+    "The equations hold in each patch. travel(X) is the arrivals less the departures of X, and "
+    "total(X) is the sum of X over all patches."
+)
+_TEX_WIDTH = 62  # symbols on a line
+
+
+class Line(NamedTuple):
+    left: str
+    terms: Sequence[str]  # of the right side; a line may break between them
+
+
+class Equations:
+    def __init__(self, document: Document, names: Names, notation: Notation) -> None:
+        self._document, self._names = document, names
+        self.typeset = Typesetter(notation, [*names.tables, "t", "pi"])
+
+    def line(self, left: str, right: str | float) -> Line:
+        return Line(left, self.typeset.terms([("+", self.typeset.piece(right))]))
+
+    def derivatives(self) -> list[Line]:
+        document, typeset, n = self._document, self.typeset, self.typeset.notation
+        parts: dict[str | None, list[tuple[str, Piece]]] = {
+            name: [("+", typeset.piece(text))] for name, text in document.equations.items()
+        }
+        for flow, (source, target) in self._names.flow_ends.items():
+            rate = typeset.piece(self._names.typed_rates[flow])
+            parts.setdefault(source, []).append(("-", rate))
+            parts.setdefault(target, []).append(("+", rate))
+        for name, share in document.patches.moves.items() if document.patches else ():
+            moving = n.fenced(typeset(name if share == 1 else f"({share})*{name}"))
+            parts.setdefault(name, []).append(("+", Piece(n.row(n.function("travel"), moving))))
+        for terms in parts.values():
+            terms.sort(key=lambda term: term[0] == "-")
+        return [
+            Line(typeset.derivative(x), typeset.terms(parts.get(x) or [("+", typeset.piece(0))]))
+            for x in document.states
+        ]
+
+    def definitions(self) -> list[Line]:
+        """With the flows that other expressions name."""
+        document, names = self._document, self._names
+        given = [*document.equations.values(), *(x.when for x in document.events.values())]
+        entries = (*names.entries.values(), *(names.read((), text) for text in given))
+        used = {name for entry in entries for name, _ in entry.formula.mentions}
+        texts = document.definitions | {
+            x: rate for x, rate in names.typed_rates.items() if x in used
+        }
+        return [self.line(self.typeset.symbol(name), text) for name, text in texts.items()]
+
+    def events(self) -> list[tuple[str, str, list[str]]]:
+        """The name of each, its test, and what it sets."""
+        typeset, n = self.typeset, self.typeset.notation
+        return [
+            (
+                name,
+                typeset(event.when),
+                [
+                    n.row(typeset.symbol(x), n.operator("←"), typeset(to))
+                    for x, to in event.set.items()
+                ],
+            )
+            for name, event in self._document.events.items()
+        ]
+
+
+def tex_rows(lines: Sequence[Line], numbered: bool = False) -> str:
+    """The body of an `align` or `aligned`, with long sums broken."""
+    rows = []
+    for left, terms in lines:
+        row, used = f"{left} &=", 0
+        for term in terms:
+            if used and used + tex_width(term) > _TEX_WIDTH:
+                rows.append(row + r" \notag" * numbered)
+                row, used = r"&\quad {}", 0
+            row, used = f"{row} {term}", used + tex_width(term)
+        rows.append(row)
+    return " \\\\\n".join(f"  {row}" for row in rows)
+
+
+def tex_width(tex: str) -> int:
+    """Roughly, in symbols."""
+    plain = re.sub(r"\\(?:math\w+|text|operatorname|frac|left|right|,)|[{}_^ ]", "", tex)
+    return len(re.sub(r"\\[A-Za-z]+|(?<=[-+])", "x", plain))

@@ -1,0 +1,37 @@
+"""A name as a letter with a subscript: beta_u, beta1 and Sm."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from epimedia.model.patches import split_name
+
+_GREEK_NAMES = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", strict=True))
+
+
+class Lettering(NamedTuple):
+    stem: str
+    subscript: str = ""
+
+
+def letterings(names: Iterable[str]) -> dict[str, Lettering]:
+    """Names that would look alike, such as I_u and Iu, stay as they were typed."""
+    found = {name: lettering(name) for name in names}
+    counts = Counter(found.values())
+    return {name: x if counts[x] == 1 else Lettering(name) for name, x in found.items()}
+
+
+def lettering(name: str) -> Lettering:
+    plain, patch = split_name(name)
+    parts = plain.split("_")
+    if not all(parts):
+        parts = [plain]
+    elif found := parts[0] not in GREEK and re.fullmatch(r"(\D+)(\d+)|([A-Z])([a-z])", parts[0]):
+        parts[:1] = filter(None, found.groups())
+    stem, *below = (GREEK.get(part, part) for part in parts)
+    return Lettering(stem, ",".join([*below, patch] if patch else below))

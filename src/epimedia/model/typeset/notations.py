@@ -1,0 +1,165 @@
+"""The two notations. Each escapes what a user typed, so that it stays text."""
+
+import html
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Protocol
+
+from epimedia.model.typeset.lettering import GREEK, Lettering
+
+THIN = "\N{THIN SPACE}"
+
+
+class Notation(Protocol):
+    def name(self, letters: Lettering) -> str: ...
+    def number(self, digits: str) -> str: ...
+    def operator(self, sign: str) -> str: ...
+    def function(self, name: str) -> str: ...
+    def word(self, text: str) -> str: ...
+    def row(self, *parts: str) -> str: ...
+    def fraction(self, above: str, below: str) -> str: ...
+    def power(self, base: str, exponent: str) -> str: ...
+    def root(self, inside: str) -> str: ...
+    def fenced(self, inside: str, ends: str = "()") -> str: ...
+    def cases(self, rows: Sequence[tuple[str, str]]) -> str: ...
+
+
+_TEX_GREEK = {letter: f"\\{name}" for name, letter in GREEK.items()} | {
+    "ε": r"\varepsilon",
+    "ϵ": r"\epsilon",
+    "φ": r"\varphi",
+    "ϕ": r"\phi",
+    "ς": r"\varsigma",
+    "\N{MICRO SIGN}": r"\mu",
+    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
+}
+_TEX_SIGNS = {
+    THIN: r"\,",
+    "−": "-",
+    "·": r"\cdot",
+    "×": r"\times",
+    "≤": r"\leq",
+    "≥": r"\geq",
+    "≠": r"\neq",
+    "←": r"\leftarrow",
+    "→": r"\rightarrow",
+    "≈": r"\approx",
+    "∞": r"\infty",
+    "⌊": r"\lfloor",
+    "⌋": r"\rfloor",
+    "⌈": r"\lceil",
+    "⌉": r"\rceil",
+}
+_TEX_TEXT = {
+    **{sign: rf"\ensuremath{{{x}}}" for sign, x in (_TEX_SIGNS | _TEX_GREEK).items()},
+    **{sign: "\\" + sign for sign in "#$%&_{}"},
+    **{sign: f"{{{sign}}}" for sign in "[]*`"},  # these mean something after \\ or !
+    **{digit: rf"\textsubscript{{{k}}}" for k, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\textquotedbl{}",
+}
+
+
+def tex_text(text: str) -> str:
+    """On one line, with nothing in it that TeX would obey."""
+    visible = (x for x in " ".join(text.split()) if unicodedata.category(x)[0] != "C")
+    return "".join(_TEX_TEXT.get(x, x) for x in visible)
+
+
+class Tex:
+    def name(self, letters: Lettering) -> str:
+        stem, below = (self._letters(part) for part in letters)
+        stem = stem if len(letters.stem) == 1 else rf"\mathit{{{stem}}}"
+        below = rf"\mathrm{{{below}}}" if re.search(r"[A-Za-z]{3}", letters.subscript) else below
+        return f"{stem}_{{{below}}}" if below else stem
+
+    def _letters(self, text: str) -> str:
+        def spelt(run: re.Match[str]) -> str:
+            if run[0] in _TEX_GREEK:
+                return f"{{{_TEX_GREEK[run[0]]}}}"
+            return {"_": r"\_", " ": r"\ "}.get(run[0]) or rf"\text{{{tex_text(run[0])}}}"
+
+        return re.sub(r"[^A-Za-z0-9,]", spelt, text)
+
+    def number(self, digits: str) -> str:
+        return digits.replace(",", "{,}")
+
+    def operator(self, sign: str) -> str:
+        return _TEX_SIGNS.get(sign, sign)
+
+    def function(self, name: str) -> str:
+        return rf"\operatorname{{{name}}}" if len(name) > 1 else rf"\mathrm{{{name}}}"
+
+    def word(self, text: str) -> str:
+        return rf"\text{{{text}}}"
+
+    def row(self, *parts: str) -> str:
+        return " ".join(parts)
+
+    def fraction(self, above: str, below: str) -> str:
+        return rf"\frac{{{above}}}{{{below}}}"
+
+    def power(self, base: str, exponent: str) -> str:
+        return f"{base}^{{{exponent}}}"
+
+    def root(self, inside: str) -> str:
+        return rf"\sqrt{{{inside}}}"
+
+    def fenced(self, inside: str, ends: str = "()") -> str:
+        left, right = map(self.operator, ends)
+        if re.search(r"\\frac|\\begin|\\sqrt", inside):
+            return rf"\left{left} {inside} \right{right}"
+        return f"({inside})" if ends == "()" else f"{left} {inside} {right}"
+
+    def cases(self, rows: Sequence[tuple[str, str]]) -> str:
+        body = r" \\ {} ".join(f"{value} & {test}" for value, test in rows)
+        return rf"\begin{{cases}} {body} \end{{cases}}"
+
+
+class MathML:
+    def name(self, letters: Lettering) -> str:
+        stem, below = map(html.escape, letters)
+        stem = f'<mi class="word">{stem}</mi>' if len(letters.stem) > 1 else f"<mi>{stem}</mi>"
+        tag = "mn" if below.isdigit() else "mi"
+        return f"<msub>{stem}<{tag}>{below}</{tag}></msub>" if below else stem
+
+    def number(self, digits: str) -> str:
+        return f"<mn>{digits}</mn>"
+
+    def operator(self, sign: str) -> str:
+        return (
+            '<mspace width="0.12em"></mspace>' if sign == THIN else f"<mo>{html.escape(sign)}</mo>"
+        )
+
+    def function(self, name: str) -> str:
+        return f'<mi mathvariant="normal">{name}</mi>'
+
+    def word(self, text: str) -> str:
+        return f"<mtext>{text.replace(' ', '&nbsp;')}</mtext>"
+
+    def row(self, *parts: str) -> str:
+        return parts[0] if len(parts) == 1 else f"<mrow>{''.join(parts)}</mrow>"
+
+    def fraction(self, above: str, below: str) -> str:
+        return f"<mfrac>{above}{below}</mfrac>"
+
+    def power(self, base: str, exponent: str) -> str:
+        return f"<msup>{base}{exponent}</msup>"
+
+    def root(self, inside: str) -> str:
+        return f"<msqrt>{inside}</msqrt>"
+
+    def fenced(self, inside: str, ends: str = "()") -> str:
+        is_tall = "true" if re.search("<mfrac|<mtable|<msqrt", inside) else "false"
+        left, right = (f'<mo stretchy="{is_tall}" lspace="0" rspace="0">{x}</mo>' for x in ends)
+        return self.row(left, inside, right)
+
+    def cases(self, rows: Sequence[tuple[str, str]]) -> str:
+        body = "".join(f"<mtr><mtd>{value}</mtd><mtd>{test}</mtd></mtr>" for value, test in rows)
+        return self.row("<mo>{</mo>", f"<mtable>{body}</mtable>")
