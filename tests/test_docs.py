@@ -12,7 +12,7 @@ from epimedia.cli import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = "\n".join(
-    p.read_text("utf-8") for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    p.read_text("utf-8") for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
 )
 FLU = ROOT / "examples" / "flu.toml"
 
@@ -21,7 +21,11 @@ def blocks(language):
     return re.findall(rf"```{language}\n(.*?)```", PAGES, re.DOTALL)
 
 
-@pytest.mark.parametrize("line", re.findall(r"^epimedia (.*)", "".join(blocks("sh")), re.MULTILINE))
+# tests/papers runs `reproduce`, once.
+COMMANDS = re.findall(r"^epimedia (?!reproduce)(.*)", "".join(blocks("sh")), re.MULTILINE)
+
+
+@pytest.mark.parametrize("line", COMMANDS)
 def test_commands(line, tmp_path, monkeypatch):
     shutil.copytree(FLU.parent, tmp_path / "examples")
     monkeypatch.chdir(tmp_path)

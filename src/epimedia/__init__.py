@@ -12,6 +12,7 @@ from epimedia.version import __version__ as __version__
 if TYPE_CHECKING:
     from epimedia.api.analysis import Analysis, analyze
     from epimedia.api.bifurcation import Diagram, bifurcate
+    from epimedia.api.conversion import convert
     from epimedia.api.runs import Runs
     from epimedia.api.sensitivity import Sensitivity, sensitivity
     from epimedia.api.simulation import simulate
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from epimedia.errors import ComputationError, EpimediaError, EpimediaWarning, InputError
     from epimedia.formats.catalogue import load, models, show
     from epimedia.model.model import Model
+    from epimedia.papers.reproduction import Reproduction, reproduce
 
 __all__ = [
     "Analysis",
@@ -28,13 +30,16 @@ __all__ = [
     "EpimediaWarning",
     "InputError",
     "Model",
+    "Reproduction",
     "Runs",
     "Sensitivity",
     "Sweep",
     "analyze",
     "bifurcate",
+    "convert",
     "load",
     "models",
+    "reproduce",
     "sensitivity",
     "show",
     "simulate",
@@ -44,6 +49,7 @@ __all__ = [
 _HOMES = {
     "api.analysis": ("Analysis", "analyze"),
     "api.bifurcation": ("Diagram", "bifurcate"),
+    "api.conversion": ("convert",),
     "api.runs": ("Runs",),
     "api.sensitivity": ("Sensitivity", "sensitivity"),
     "api.simulation": ("simulate",),
@@ -51,6 +57,7 @@ _HOMES = {
     "errors": ("ComputationError", "EpimediaError", "EpimediaWarning", "InputError"),
     "formats.catalogue": ("load", "models", "show"),
     "model.model": ("Model",),
+    "papers.reproduction": ("Reproduction", "reproduce"),
 }
 
 

@@ -14,7 +14,7 @@ def test_the_figure_draws_both_courses():
         "I: infectious",
         "R: recovered",
     ]
-    assert (lead.get_xlabel(), lead.get_ylabel()) == ("time (day)", "infected (I)")
+    assert (lead.get_xlabel(), lead.get_ylabel()) == ("time (day)", "infected, I (people)")
     peaks = {line.get_label(): line.get_ydata().max() for line in lead.lines}
     effect = result.media_effect
     np.testing.assert_allclose(
@@ -68,7 +68,10 @@ def test_the_map_names_its_regions():
 
 def test_nullclines_cross_at_the_equilibrium_of_a_model_of_three_states():
     (axes,) = em.analyze("sirs-saturating").plot_phase_plane().axes
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("S: susceptible", "I: infectious")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == (
+        "S: susceptible (people)",
+        "I: infectious (people)",
+    )
     assert len(axes.collections) == 2
     for nullcline in axes.collections:
         vertices = nullcline.get_paths()[0].vertices

@@ -1,21 +1,32 @@
 """`analyze` and its result."""
 
+import warnings
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from epimedia.api.reported import Reported
+from epimedia.api.sensitivity import Sensitivity, sensitivity
+from epimedia.dynamics.progress import working_on
 from epimedia.engine.request import check_seed, positive
-from epimedia.errors import InputError
+from epimedia.errors import EpimediaError, EpimediaWarning, InputError
 from epimedia.formats.catalogue import ModelLike, load
 from epimedia.model.faults import reported
-from epimedia.model.model import source_of
+from epimedia.model.model import Model, document_of, source_of
+from epimedia.model.patches import split_name
 from epimedia.report.data import findings_data
 from epimedia.report.summary import summary
-from epimedia.studies.findings import Findings
+from epimedia.studies.findings import COUNTERFACTUAL, Findings, r0_alone
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from epimedia.report.pages.blocks import Page
 
-class Analysis(Findings):
+# Past these, elasticities would take far longer than the analysis.
+_MOST_PARAMETERS, _MOST_STATES = 60, 500
+
+
+class Analysis(Findings, Reported):
     """R0, equilibria, orbits and the effect of media. Printed, it is the command's summary."""
 
     def to_dict(self) -> dict[str, Any]:
@@ -36,6 +47,37 @@ class Analysis(Findings):
             raise InputError("a model of many patches has no phase plane")
         return phase_plane_figure(self, x, y)
 
+    def _page(self, in_notebook: bool) -> "Page":
+        from epimedia.report.pages.analysis import analysis_page
+
+        (model,), r0_without = self._models, None
+        if self.media_effect:
+            r0_without = r0_alone(model.with_scenario(COUNTERFACTUAL)).value
+        levers = [] if in_notebook else self._elasticities(model)
+        return analysis_page(self, model, r0_without, levers)
+
+    def _elasticities(self, model: Model) -> list[Sensitivity]:
+        document, found = document_of(model), list[Sensitivity]()
+        if len(document.parameters) > _MOST_PARAMETERS or len(model.states) > _MOST_STATES:
+            return found
+        measures = ["R0"] * bool(self.r0.value)
+        if self.outbreak:
+            infected = " + ".join(
+                dict.fromkeys(split_name(x)[0] if model.patches else x for x in self.measured)
+            )
+            measures += [f"peak({infected})"] * bool(self.outbreak.peak and self.outbreak.peak_time)
+            measures += [f"endemic({infected})"] * (self.outbreak.fate == "endemic")
+        else:
+            measures += [f"final({name})" for name in list(document.states)[:3]]
+        for measure in measures:
+            working_on(f"finding what {measure} depends on")
+            with (
+                suppress(EpimediaError),
+                warnings.catch_warnings(action="ignore", category=EpimediaWarning),
+            ):
+                found.append(sensitivity(model, measure, method="local", until=self.until))
+        return found
+
     def __repr__(self) -> str:
         return summary(self)
 
@@ -53,4 +95,5 @@ def analyze(model: ModelLike, *, until: float | None = None, seed: int = 0) -> A
     model, until = load(model), None if until is None else positive("until", until)
     # Exact arithmetic can meet a division by zero that floating point passed as a limit.
     with reported(source_of(model)):
-        return Analysis._of(model, until, seed)
+        result = Analysis._of(model, until, seed)
+    return result._made_by("analyze", [model], until=until, seed=seed)

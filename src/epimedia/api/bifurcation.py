@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from sympy import Symbol
 
 from epimedia.api.ranges import LARGEST, Range, checked_range
+from epimedia.api.reported import Reported
 from epimedia.dynamics.orbits.survey import MOST_STATES
 from epimedia.engine.request import check_seed, checked_name
 from epimedia.errors import EpimediaWarning, InputError, printable, suggest
@@ -28,11 +29,15 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from epimedia.report.pages.blocks import Page
+
 _NARROWEST = 1e-7
 
 
-class Diagram(Bifurcations):
+class Diagram(Bifurcations, Reported):
     """Branches, special points and regions. Printed, it is the command's summary."""
+
+    _shown: str | None = None  # the state that the report draws
 
     def to_dict(self) -> dict[str, Any]:
         """What `epimedia bifurcate --json` prints."""
@@ -50,6 +55,11 @@ class Diagram(Bifurcations):
         from epimedia.report.figures.regions import map_figure
 
         return diagram_figure(self, state) if len(self.vary) == 1 else map_figure(self)
+
+    def _page(self, in_notebook: bool) -> "Page":
+        from epimedia.report.pages.diagram import diagram_page
+
+        return diagram_page(self, self._models[0], lambda: self.plot(self._shown))
 
     def __repr__(self) -> str:
         return diagram_summary(self)
@@ -73,12 +83,12 @@ def bifurcate(
     if not isinstance(given, Mapping) or len(given) not in (1, 2):
         raise InputError('vary one or two parameters, each with a range, as in {"beta": (0, 1)}')
     ranges = dict(_checked(model, composed(str(name)), ends) for name, ends in given.items())
-    model = _written_out(model, ranges) if model.patches else model
-    with reported(source_of(model)):
-        result = Diagram._of(model, ranges, bool(cycles), seed)
+    followed = _written_out(model, ranges) if model.patches else model
+    with reported(source_of(followed)):
+        result = Diagram._of(followed, ranges, bool(cycles), seed)
     for warning in result.warnings:
         warnings.warn(warning, EpimediaWarning, stacklevel=2)
-    return result
+    return result._made_by("bifurcate", [model], ranges, cycles=cycles, seed=seed)
 
 
 def _checked(model: Model, name: str, ends: Range) -> tuple[str, tuple[float, float]]:

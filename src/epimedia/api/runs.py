@@ -112,6 +112,15 @@ class Runs(Mapping[str, Array]):
         shape = next(iter(self.values())).shape
         return shape[0] if len(shape) == 2 else None
 
+    def _repr_html_(self) -> str:
+        from epimedia.report.pages.render import fragment
+        from epimedia.report.pages.studies import runs_page
+
+        first = {name: np.atleast_2d(series)[0] for name, series in islice(self.items(), 50)}
+        return fragment(
+            runs_page(self.model, {"t": self.times, **first}, self._count(), self.warnings)
+        )
+
     def __repr__(self) -> str:
         count = self._count() or 1
         failed = f" ({len(self.failures)} failed)" if self.failures else ""

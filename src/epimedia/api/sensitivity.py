@@ -8,6 +8,7 @@ import numpy as np
 from sympy import Symbol
 
 from epimedia.api import ranges
+from epimedia.api.reported import Reported
 from epimedia.api.sweep import RTOL
 from epimedia.engine import request
 from epimedia.errors import EpimediaWarning, InputError
@@ -25,10 +26,12 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from epimedia.report.pages.blocks import Page
+
 _LOCAL_RTOL = 1e-12  # differences magnify the solver's error
 
 
-class Sensitivity(Levers):
+class Sensitivity(Levers, Reported):
     """How much each parameter matters to one measure. Printed, it is the command's summary."""
 
     def to_dict(self) -> dict[str, Any]:
@@ -46,6 +49,11 @@ class Sensitivity(Levers):
         from epimedia.report.figures.levers import levers_figure
 
         return levers_figure(self)
+
+    def _page(self, in_notebook: bool) -> "Page":
+        from epimedia.report.pages.studies import sensitivity_page
+
+        return sensitivity_page(self, self.plot)
 
     def __repr__(self) -> str:
         return levers_summary(self)
@@ -101,7 +109,8 @@ def sensitivity(
         result = Sensitivity._of(question, method, spans, own, samples, seed)
     for warning in result.warnings:
         warnings.warn(warning, EpimediaWarning, stacklevel=2)
-    return result
+    options = {"vary": vary, "samples": samples or None, "seed": seed, "until": until, "rtol": rtol}
+    return result._made_by("sensitivity", [model], measure, method=method, **options)
 
 
 def _by_default(model: Model, method: str) -> dict[str, None]:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -15,9 +15,6 @@ from epimedia.formats.catalogue import ModelLike, load
 from epimedia.model.model import system_of
 from epimedia.studies.ensemble import extinction_of, sampled
 from epimedia.studies.running import crew_of
-
-if TYPE_CHECKING:
-    pass
 
 
 def simulate(

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epimedia.api import ranges
+from epimedia.api.reported import Reported
 from epimedia.api.runs import UnknownName
 from epimedia.engine import request
 from epimedia.engine.solve import Array
@@ -26,11 +27,13 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from epimedia.report.pages.blocks import Page
+
 RTOL = 1e-8
 _POINTS = 21  # along a range that is given no count
 
 
-class Sweep(Grid):
+class Sweep(Grid, Reported):
     """`result["peak(I)"]` is an array with an axis for each parameter, and NaN for no value."""
 
     def __getitem__(self, measure: str) -> Array:
@@ -64,6 +67,11 @@ class Sweep(Grid):
         for measure in measures:
             self[measure]
         return sweep_figure(self, [" ".join(text.split()) for text in measures or self.measures])
+
+    def _page(self, in_notebook: bool) -> "Page":
+        from epimedia.report.pages.studies import sweep_page
+
+        return sweep_page(self, self.plot, in_notebook)
 
     def __repr__(self) -> str:
         grid = " by ".join(f"{len(values)} {name}" for name, values in self.vary.items())
@@ -112,7 +120,7 @@ def sweep(
         raise ComputationError(result.warnings[-1])
     for warning in result.warnings:
         warnings.warn(warning, EpimediaWarning, stacklevel=2)
-    return result
+    return result._made_by("sweep", [model], vary, measures, until=until, rtol=rtol)
 
 
 def _count(name: str, how: Any) -> int:

@@ -2,6 +2,7 @@
 
 import io
 import logging
+import shlex
 import sys
 import warnings
 from typing import Annotated
@@ -12,6 +13,9 @@ from epimedia import __version__
 from epimedia.cli.analyze import analyze
 from epimedia.cli.bifurcate import bifurcate
 from epimedia.cli.catalogue import models, show
+from epimedia.cli.convert import convert
+from epimedia.cli.options import COMMAND
+from epimedia.cli.reproduce import reproduce
 from epimedia.cli.sensitivity import sensitivity
 from epimedia.cli.simulate import simulate
 from epimedia.cli.sweep import sweep
@@ -23,7 +27,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (analyze, simulate, bifurcate, sweep, sensitivity, models, show):
+for _command in (
+    analyze,
+    simulate,
+    bifurcate,
+    sweep,
+    sensitivity,
+    reproduce,
+    models,
+    show,
+    convert,
+):
     app.command()(_command)
 
 
@@ -48,6 +62,7 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
+    COMMAND.set(shlex.join(["epimedia", *(sys.argv[1:] if arguments is None else arguments)]))
     logging.basicConfig(format="%(message)s")
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)

@@ -21,7 +21,7 @@ def analyze(
         Path | None,
         typer.Option(
             metavar="PATH",
-            help="Also write the time course with and without media (.png, .svg, .pdf), or .json.",
+            help="Also write a report (.html), the time course (.png, .svg, .pdf) or .json.",
         ),
     ] = None,
     plane: Annotated[
@@ -30,7 +30,7 @@ def analyze(
     ] = None,
 ) -> None:
     """Find R0, every equilibrium, periodic orbits, and what media changes."""
-    kind = options.out_format(out, (*options.FIGURES, ".json"))
+    kind = options.out_format(out, (".html", *options.FIGURES, ".json"))
     chosen = options.chosen_model(model, scenario, set_)
     shown = [] if plane is None else [name.strip() for name in plane.split(",")]
     if shown and (len(set(shown)) != 2 or len(shown) != 2 or kind not in options.FIGURES):
@@ -52,5 +52,7 @@ def analyze(
     )
     if kind == ".json":
         options.write([to_json(result.to_dict())], out)
+    elif kind == ".html" and out:
+        options.write_report(result, out)
     elif out:
         options.write_figure(result.plot_phase_plane(*shown) if shown else result.plot(), out)

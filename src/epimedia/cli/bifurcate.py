@@ -31,12 +31,13 @@ def bifurcate(
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="PATH", help="Also write the figure (.png, .svg, .pdf), .json or .csv."
+            metavar="PATH",
+            help="Also write a report (.html), the figure (.png, .svg, .pdf), .json or .csv.",
         ),
     ] = None,
 ) -> None:
     """Follow every equilibrium and cycle as one parameter varies, or map two."""
-    kind = options.out_format(out, (*options.FIGURES, ".json", ".csv"))
+    kind = options.out_format(out, (".html", *options.FIGURES, ".json", ".csv"))
     ranges = dict(map(_range, vary))
     if len(ranges) < len(vary) or len(vary) > 2:
         raise InputError("give --vary once, or twice for two different parameters")
@@ -55,6 +56,9 @@ def bifurcate(
         options.write([to_json(result.to_dict())], out)
     elif kind == ".csv":
         options.write(table_pieces(branch_table(result)), out)
+    elif kind == ".html" and out:
+        result._shown = show
+        options.write_report(result, out)
     elif out:
         options.write_figure(result.plot(show), out)
 

@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,13 +11,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import epimedia as em
+from epimedia.cli.progress import progress_shown
 from epimedia.errors import InputError, suggest
 from epimedia.formats.files import check_writable, replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from epimedia.api.reported import Reported
+
 FIGURES = (".png", ".svg", ".pdf")
+COMMAND = ContextVar("command", default="epimedia")  # as it was typed
 
 ModelName = Annotated[
     str,
@@ -117,11 +122,21 @@ def write(pieces: Iterable[str], out: Path | None = None) -> None:
         return
     with replacing(out) as file:
         file.writelines(piece.encode() for piece in pieces)
-    print(f"Wrote {out}", file=sys.stderr)
+    wrote(out)
 
 
 def write_figure(figure: "Figure", out: Path) -> None:
     from epimedia.report.figures.style import save
 
     save(figure, out)
+    wrote(out)
+
+
+def write_report(result: "Reported", out: Path) -> None:
+    with progress_shown():
+        page = result._html(COMMAND.get())
+    write([page], out)
+
+
+def wrote(out: Path) -> None:
     print(f"Wrote {out}", file=sys.stderr)

@@ -43,12 +43,13 @@ def sensitivity(
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="PATH", help="Also write the figure (.png, .svg, .pdf), .json or .csv."
+            metavar="PATH",
+            help="Also write a report (.html), the figure (.png, .svg, .pdf), .json or .csv.",
         ),
     ] = None,
 ) -> None:
     """Find which parameters matter to a measure, and by how much."""
-    kind = options.out_format(out, (*options.FIGURES, ".json", ".csv"))
+    kind = options.out_format(out, (".html", *options.FIGURES, ".json", ".csv"))
     if len(measure) > 1:
         raise InputError("sensitivity takes one --measure at a time")
     ranges = options.varied(vary, _range) if vary else None
@@ -76,6 +77,8 @@ def sensitivity(
         options.write([to_json(result.to_dict())], out)
     elif kind == ".csv":
         options.write(table_pieces(index_table(result)), out)
+    elif kind == ".html" and out:
+        options.write_report(result, out)
     elif out:
         options.write_figure(result.plot(), out)
 

@@ -1,6 +1,5 @@
 import math
 import re
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -36,12 +35,13 @@ def sweep(
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="PATH", help="Write .csv, .nc, .json, .png, .svg or .pdf instead of printing."
+            metavar="PATH",
+            help="Write .csv, .html, .nc, .json, .png, .svg or .pdf instead of printing.",
         ),
     ] = None,
 ) -> None:
     """Print measures, such as R0 or a peak, over a grid of parameters as CSV."""
-    kind = options.out_format(out, (".csv", ".nc", ".json", *options.FIGURES))
+    kind = options.out_format(out, (".csv", ".html", ".nc", ".json", *options.FIGURES))
     axes = options.varied(vary, _axis)
     if kind in options.FIGURES:
         from epimedia.report.figures.sweeps import check_drawable
@@ -60,7 +60,9 @@ def sweep(
         options.write_figure(result.plot(), out)
     elif out and kind == ".nc":
         result.to_netcdf(out)
-        print(f"Wrote {out}", file=sys.stderr)
+        options.wrote(out)
+    elif out and kind == ".html":
+        options.write_report(result, out)
     elif out:
         options.write([to_json(result.to_dict())] if kind == ".json" else rows, out)
     if json or not out:

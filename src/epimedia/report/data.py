@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -119,7 +119,7 @@ def branch_table(found: "Bifurcations") -> dict[str, list[Any]]:
     return {name: [row.get(name) for row in rows] for name in names}
 
 
-def table_pieces(columns: Mapping[str, list[Any]]) -> Iterator[str]:
+def table_pieces(columns: Mapping[str, Sequence[Any]]) -> Iterator[str]:
     """CSV of words and numbers, with an empty cell for None."""
     for row in (columns, *zip(*columns.values(), strict=True)):
         yield ",".join("" if cell is None else _quoted(str(cell)) for cell in row) + "\n"

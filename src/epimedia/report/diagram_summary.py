@@ -10,6 +10,7 @@ from epimedia.dynamics.diagram import Branch, SpecialPoint
 from epimedia.report.parts import assignments, joined, notes, title
 from epimedia.report.text import duration, listing, number, paragraph
 from epimedia.studies.bifurcations import Bifurcations
+from epimedia.studies.regions import Region
 
 NAMES = {
     "branch-point": "branch point",
@@ -25,19 +26,21 @@ _MOST = 40
 
 
 def diagram_summary(found: Bifurcations, emphasis: Callable[[str], str] = str) -> str:
-    ranges = " and ".join(
-        f"{name} from {number(low, 8)} to {number(high, 8)}"
-        for name, (low, high) in found.vary.items()
-    )
-    heading = [*title(found.model), *paragraph(ranges)]
     parts = (
-        heading,
+        [*title(found.model), *paragraph(ranges(found))],
         _points(found),
         _branches(found),
         _regions(found),
-        notes([*found.notes, _reach(found)]),
+        notes([*found.notes, reach(found)]),
     )
     return joined(parts, emphasis)
+
+
+def ranges(found: Bifurcations) -> str:
+    return " and ".join(
+        f"{name} from {number(low, 8)} to {number(high, 8)}"
+        for name, (low, high) in found.vary.items()
+    )
 
 
 def _points(found: Bifurcations) -> Iterator[str]:
@@ -45,15 +48,15 @@ def _points(found: Bifurcations) -> Iterator[str]:
     for point in found.points[:_MOST]:
         label = f"{NAMES.get(point.type, point.type):17}"
         yield from paragraph(assignments(point.parameters, 9), label=label)
-        yield from paragraph(_details(point, found.model.time_unit), 19)
+        yield from paragraph(details(point, found.model.time_unit), 19)
         if point.max is None:
             yield from paragraph(assignments(point.state), 19)
     if len(found.points) > _MOST:
         yield f"  and {len(found.points) - _MOST} more; see --json"
 
 
-def _details(point: SpecialPoint, unit: str) -> str:
-    details = [
+def details(point: SpecialPoint, unit: str) -> str:
+    parts = [
         "R0 = 1" if point.r0_is_one else None,
         point.direction,
         point.criticality,
@@ -62,29 +65,34 @@ def _details(point: SpecialPoint, unit: str) -> str:
         None if point.l1 is None else f"l1 = {number(point.l1)}",
         point.period and f"on a cycle of period {duration(point.period, unit, 7)}",
     ]
-    return ", ".join(map(str, filter(None, details)))
+    return ", ".join(map(str, filter(None, parts)))
 
 
 def _branches(found: Bifurcations) -> Iterator[str]:
     what = "Branches" if len(found.vary) == 1 else "Curves"
     yield f"{what}: {len(found.branches) or 'none found'}"
     for count, branch in enumerate(found.branches[:_MOST], 1):
-        yield f"  {count:<3}{_heading(branch, found.model.time_unit)}"
-        if branch.stable is not None:
-            yield from paragraph(listing(_stretches(branch), 12), 5)
-        else:
-            first, last = (assignments(end.parameters) for end in branch.ends)
-            yield from paragraph(f"from {first} to {last}", 5)
-        for end in branch.ends:
-            if end.reason != "range":
-                yield from paragraph(f"at {assignments(end.parameters)} it {end.text}", 5)
-            if end.reason == "closed":
-                break
+        yield f"  {count:<3}{heading(branch, found.model.time_unit)}"
+        for text in course(branch):
+            yield from paragraph(text, 5)
     if len(found.branches) > _MOST:
         yield f"  and {len(found.branches) - _MOST} more; see --json"
 
 
-def _heading(branch: Branch, unit: str) -> str:
+def course(branch: Branch) -> Iterator[str]:
+    if branch.stable is not None:
+        yield listing(_stretches(branch), 12)
+    else:
+        first, last = (assignments(end.parameters) for end in branch.ends)
+        yield f"from {first} to {last}"
+    for end in branch.ends:
+        if end.reason != "range":
+            yield f"at {assignments(end.parameters)} it {end.text}"
+        if end.reason == "closed":
+            break
+
+
+def heading(branch: Branch, unit: str) -> str:
     kind = "" if branch.kind == "other" else f"{branch.kind} "
     if branch.type == "equilibrium":
         return f"{kind}equilibria" + ", with every state 0" * (
@@ -140,17 +148,22 @@ def _regions(found: Bifurcations) -> Iterator[str]:
     if found.regions:
         yield "Regions, named from samples"
     for region in sorted(found.regions, key=lambda region: -region.share):
-        share = f"{region.share:.0%}" if region.share >= 0.01 else "under 1%"
         border = ", with a rough border" * region.approximate
-        yield f"  {region.name:21}  {share} of the map{border}"
-        counts = Counter(region.attractors).items()
-        what = (
-            " and ".join(x + f" ({n} of them)" * (n > 1) for x, n in counts) or "no attractor found"
-        )
-        yield from paragraph(f"at {assignments(region.parameters, 4)}: {what}", 25)
+        yield f"  {region.name:21}  {share(region.share)} of the map{border}"
+        yield from paragraph(sample(region), 25)
 
 
-def _reach(found: Bifurcations) -> str:
+def share(value: float) -> str:
+    return f"{value:.0%}" if value >= 0.01 else "under 1%"
+
+
+def sample(region: Region) -> str:
+    counts = Counter(region.attractors).items()
+    what = " and ".join(x + f" ({n} of them)" * (n > 1) for x, n in counts)
+    return f"at {assignments(region.parameters, 4)}: {what or 'no attractor found'}"
+
+
+def reach(found: Bifurcations) -> str:
     if len(found.vary) == 2:
         return "Curves are sought on lines across the plane, so a small closed one can be missed."
     count = len(found.equilibria_proved_complete_at)

@@ -24,11 +24,11 @@ _HEADINGS = {
 
 def levers_summary(levers: Levers, emphasis: Callable[[str], str] = str) -> str:
     """`emphasis` styles the first line of each part."""
-    parts = (title(levers.model), _measure(levers), _indices(levers), notes(levers.notes))
+    parts = (title(levers.model), overview(levers), _indices(levers), notes(levers.notes))
     return joined(parts, emphasis)
 
 
-def _measure(levers: Levers) -> Iterator[str]:
+def overview(levers: Levers) -> Iterator[str]:
     span = f" over {duration(levers.until, levers.model.time_unit)}" if levers.until else ""
     if levers.quartiles:
         low, median, high = map(number, levers.quartiles)
@@ -38,13 +38,19 @@ def _measure(levers: Levers) -> Iterator[str]:
     yield from paragraph(f"{levers.runs:,} runs, of which {levers.failed:,} failed to give a value")
 
 
+def index_rows(levers: Levers) -> tuple[str, list[tuple[str, ...]]]:
+    """A heading, and a table with its header."""
+    heading, columns = _HEADINGS[levers.method]
+    rows = [(name, *_cells(levers, name, index)) for name, index in levers._ranked()]
+    return heading, [("", *columns), *rows]
+
+
 def _indices(levers: Levers) -> Iterator[str]:
-    (heading, columns), ranked = _HEADINGS[levers.method], levers._ranked()
+    heading, rows = index_rows(levers)
     yield heading
-    rows = [(name, *_cells(levers, name, index)) for name, index in ranked[:_MOST]]
-    yield from table([("", *columns), *rows])
-    if len(ranked) > _MOST:
-        yield f"  and {len(ranked) - _MOST} more; see --json"
+    yield from table(rows[: _MOST + 1])
+    if len(levers.indices) > _MOST:
+        yield f"  and {len(levers.indices) - _MOST} more; see --json"
 
 
 def _cells(levers: Levers, name: str, x: Index) -> tuple[str, ...]:

@@ -36,13 +36,17 @@ def _orbit(orbit: Orbit, unit: str) -> Iterator[str]:
     seasons = f", a subharmonic of {orbit.seasons} seasons" * ((orbit.seasons or 0) > 1)
     period = duration(orbit.period, unit, 6)
     yield f"  {orbit.kind:16}{_STABILITY[orbit.stable]}, period {period}{seasons}"
+    yield from paragraph(extent(orbit), 18)
+    yield from paragraph(conjugates(orbit.multipliers), 18, "multipliers ")
+
+
+def extent(orbit: Orbit) -> str:
     spans = [
         f"{name} from {number(low)} to {number(orbit.max[name])}"
         for name, low in orbit.min.items()
         if orbit.max[name] or low
     ]
-    yield from paragraph(listing(spans, 8), 18)
-    yield from paragraph(conjugates(orbit.multipliers), 18, "multipliers ")
+    return listing(spans, 8)
 
 
 def proofs(findings: Findings) -> Iterator[str]:
@@ -67,15 +71,10 @@ def evidence(findings: Findings) -> Iterator[str]:
     behaviour, unit = findings.global_behaviour, findings.model.time_unit
     if not behaviour.destinations:
         return
-    starts = sum(destination.count for destination in behaviour.destinations)
+    starts = sum(to.count for to in behaviour.destinations)
     yield f"Evidence from {starts} scattered starts, which is not proof"
-    for destination in behaviour.destinations:
-        own = "; so do the initial values" * (
-            destination.from_initial_values and len(behaviour.destinations) > 1
-        )
-        yield from paragraph(
-            _destination(destination, findings) + own, label=f"{destination.count:<4}"
-        )
+    for to in behaviour.destinations:
+        yield from paragraph(destination(to, findings), label=f"{to.count:<4}")
     test = behaviour.li_muldowney
     if test.value is None:
         return
@@ -87,6 +86,11 @@ def evidence(findings: Findings) -> Iterator[str]:
     else:
         verdict = f"areas shrink along all {test.runs} runs tried, which fits there being no cycle"
     yield from paragraph(f"{estimate}: {verdict}.")
+
+
+def destination(to: Destination, findings: Findings) -> str:
+    is_own = to.from_initial_values and len(findings.global_behaviour.destinations) > 1
+    return _destination(to, findings) + "; so do the initial values" * is_own
 
 
 def _destination(to: Destination, findings: Findings) -> str:

@@ -18,6 +18,11 @@ def joined(parts: Iterable[Iterable[str]], emphasis: Callable[[str], str]) -> st
 def title(model: Model) -> Iterator[str]:
     yield model.name
     yield from paragraph(model.citation)
+    yield from paragraph(listing(replacements(model)), label="with ")
+
+
+def replacements(model: Model) -> list[str]:
+    """The values that differ from those of the model's file."""
     document, changes = document_of(model), []
     for name in replaced_in(model):
         value = model.states.get(name, model.parameters.get(name))
@@ -26,7 +31,7 @@ def title(model: Model) -> Iterator[str]:
         typed |= {n: x.value for n, x in document.parameters.items()}
         if value is not None or name in typed:
             changes.append(f"{name} = {typed[name] if value is None else f'{value:g}'}")
-    yield from paragraph(listing(changes), label="with ")
+    return changes
 
 
 def summed(model: Model, values: Mapping[str, float]) -> Mapping[str, float]:

@@ -85,11 +85,7 @@ def _r0(r0: ReproductionNumber, model: Model) -> Iterator[str]:
 def _equilibria(findings: Findings) -> Iterator[str]:
     if findings.equilibria_method is None:
         yield "Equilibria are not sought"
-        yield (
-            "  The model keeps changing with time."
-            if findings.model.infected or not findings.model.patches
-            else "  With many patches, they are sought only if the model names its infected states."
-        )
+        yield f"  {why_no_equilibria(findings.model)}"
         return
     found, r0 = findings.equilibria, findings.r0.value
     continua = sum(e.continuum is not None for e in found)
@@ -114,14 +110,25 @@ def _equilibria(findings: Findings) -> Iterator[str]:
         yield "  Endemic states exist although R0 < 1."
 
 
-def _equilibrium(equilibrium: Equilibrium, model: Model) -> Iterator[str]:
-    unit = model.time_unit
+def why_no_equilibria(model: Model) -> str:
+    if model.infected or not model.patches:
+        return "The model keeps changing with time."
+    return "With many patches, they are sought only if the model names its infected states."
+
+
+def stability_in_words(equilibrium: Equilibrium, unit: str) -> str:
     headline = _STABILITY[equilibrium.stable] + equilibrium.type
     if equilibrium.period:
         damped = "damped " if equilibrium.stable else ""
         headline += f", {damped}period {duration(equilibrium.period, unit)}"
+    return headline
+
+
+def _equilibrium(equilibrium: Equilibrium, model: Model) -> Iterator[str]:
+    unit = model.time_unit
+    headline = stability_in_words(equilibrium, unit)
     if spread := equilibrium.continuum:
-        yield from paragraph(_continuum(spread), label=f"{equilibrium.kind:16}")
+        yield from paragraph(continuum_in_words(spread), label=f"{equilibrium.kind:16}")
         yield from paragraph(f"at the point below, and across the continuum: {headline}", 18)
     else:
         yield f"  {equilibrium.kind:16}{headline}"
@@ -143,7 +150,7 @@ def _worst_patches(model: Model, equilibrium: Equilibrium) -> str:
     return listing([f"{patch} ({number(infected[patch], 4)})" for patch in worst])
 
 
-def _continuum(spread: Spread) -> str:
+def continuum_in_words(spread: Spread) -> str:
     text = f"a continuum of dimension {spread.dimension}"
     if spread.free:
         tied = [
@@ -162,30 +169,44 @@ def _outbreaks(findings: Findings) -> Iterator[str]:
         return
     model, effect = findings.model, findings.media_effect
     span = f"{sum_of(findings.measured)}, over {duration(findings.until, model.time_unit)}"
+    yield f"Effect of media on {span}" if effect else f"Course of {span}"
+    yield from table(outbreak_table(findings)[effect is None :])
+    for remark in outbreak_remarks(findings):
+        yield from paragraph(remark)
     if effect is None:
-        yield f"Course of {span}"
-        rows = _measures(findings.outbreak, findings.until).items()
-        yield from table([(label, _cell(value)) for label, value in rows])
-        yield from paragraph(sentence(findings.outbreak.remark))
         yield "  Add a [scenarios.no_media] table to see what media changes."
-        return
-
-    yield f"Effect of media on {span}"
-    sides = {"with media": effect.with_media, "without media": effect.no_media}
-    ours, theirs = (_measures(side, findings.until) for side in sides.values())
-    pairs = {label: (ours.get(label), theirs.get(label)) for label in ours | theirs}
-    body = [(label, *map(_cell, pair), _change(label, *pair)) for label, pair in pairs.items()]
-    yield from table([("", *sides, "change"), *body])
-    for label, side in sides.items():
-        yield from paragraph(sentence(side.remark and f"{label}, {side.remark}"))
-    worse = [
+    elif worse := [
         label
-        for label, (one, other) in pairs.items()
+        for label, (one, other) in _pairs(findings).items()
         if label in _SIZES and isinstance(one, float) and isinstance(other, float)
         if one > other * (1 + 1e-6)
-    ]
-    if worse:
+    ]:
         yield f"  Media raises the {' and the '.join(worse)}."
+
+
+def outbreak_table(findings: Findings) -> list[tuple[str, ...]]:
+    """With its header."""
+    pairs = _pairs(findings).items()
+    if findings.media_effect is None:
+        return [("", "value"), *((label, _cell(value)) for label, (value,) in pairs)]
+    body = [(label, *map(_cell, pair), _change(label, *pair)) for label, pair in pairs]
+    return [("", *_sides(findings), "change"), *body]
+
+
+def outbreak_remarks(findings: Findings) -> list[str]:
+    sides = _sides(findings).items()
+    return [sentence(f"{label}, " * bool(label) + x.remark) for label, x in sides if x.remark]
+
+
+def _sides(findings: Findings) -> dict[str, Outbreak]:
+    if effect := findings.media_effect:
+        return {"with media": effect.with_media, "without media": effect.no_media}
+    return {"": findings.outbreak} if findings.outbreak else {}
+
+
+def _pairs(findings: Findings) -> dict[str, list[Cell]]:
+    sides = [_measures(side, findings.until) for side in _sides(findings).values()]
+    return {label: [x.get(label) for x in sides] for side in sides for label in side}
 
 
 def _measures(outbreak: Outbreak, until: float) -> dict[str, Cell]:

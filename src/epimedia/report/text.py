@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Sequence
 
 WIDTH = 100
+_COUNTED = ("second", "minute", "hour", "day", "week", "month", "year", "time unit")
 
 
 def number(value: float | None, digits: int = 5) -> str:
@@ -18,11 +19,7 @@ def number(value: float | None, digits: int = 5) -> str:
 
 
 def duration(value: float | None, unit: str, digits: int = 4) -> str:
-    plural = (
-        "s"
-        if unit in ("second", "minute", "hour", "day", "week", "month", "year") and value != 1
-        else ""
-    )
+    plural = "s" if unit in _COUNTED and value != 1 else ""
     return number(value, digits) + (f" {unit}{plural}" if unit and value is not None else "")
 
 
@@ -68,6 +65,11 @@ def paragraph(text: str, indent: int = 2, label: str = "") -> list[str]:
 def listing(items: Sequence[str], most: int = 24) -> str:
     shown = [item.replace(" ", "\u00a0") if len(item) < 60 else item for item in items[:most]]
     return ", ".join(shown + [f"and {len(items) - most} more"] * (len(items) > most))
+
+
+def in_words(items: Sequence[str]) -> str:
+    """a, b and c."""
+    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
 
 
 def sum_of(infected: Sequence[str]) -> str:

@@ -15,8 +15,9 @@ from epimedia.dynamics.progress import working_on
 from epimedia.dynamics.reproduction.infections import Infections
 from epimedia.dynamics.reproduction.next_generation import ReproductionNumber, reproduction_number
 from epimedia.model.expansion import expanded
+from epimedia.model.faults import reported
 from epimedia.model.grammar import parse
-from epimedia.model.model import Model, document_of, typical_patch
+from epimedia.model.model import Model, document_of, source_of, typical_patch
 from epimedia.studies.course import Course
 from epimedia.studies.horizon import natural_horizon
 from epimedia.studies.long_run import GlobalBehaviour, long_run
@@ -139,6 +140,14 @@ class Findings:
             _courses=courses,
             _family=None,
         )
+
+
+def r0_alone(model: Model) -> ReproductionNumber:
+    """As in the findings."""
+    with reported(source_of(model)):
+        if model.patches and not _is_written_out(model):
+            return PatchStudy(model).r0()
+        return reproduction_number(model := expanded(model), Infections(model))
 
 
 def _is_written_out(model: Model) -> bool:

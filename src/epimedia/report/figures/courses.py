@@ -22,6 +22,7 @@ from epimedia.report.figures.style import (
     described,
     tick,
     titled,
+    unit_of,
 )
 from epimedia.report.text import sum_of
 
@@ -48,7 +49,13 @@ def media_figure(
         )
         drawn: list[tuple[Axes, tuple[str, ...]]] = [(a, (name,)) for name, a in panels.items()]
         if lead:
-            lead.set_ylabel(f"infected ({sum_of(infected)})", parse_math=False)
+            unit = unit_of(model, *infected)
+            label = (
+                f"infected, {sum_of(infected)} ({unit})"
+                if unit
+                else f"infected ({sum_of(infected)})"
+            )
+            lead.set_ylabel(label, parse_math=False)
             drawn.insert(0, (lead, infected))
         for axes, names in drawn:
             totals = [course.total(names) for course in courses]
@@ -151,9 +158,12 @@ def _layout(
     for name, axes in panels.items():
         is_state = name in model.states or name in document_of(model).states
         title = (
-            described(model, name, 100 // columns) if is_state else f"{name[:30]}: total per step"
+            described(model, name, 100 // columns, with_unit=False)
+            if is_state
+            else f"{name[:30]}: total per step"
         )
         axes.set_title(title, parse_math=False)
+        axes.set_ylabel(unit_of(model, name), parse_math=False)
     top = figure.add_subplot(grid[0, :]) if lead else None
     unit = printable(model.time_unit)[:20]
     for axes in figure.axes:

@@ -1,5 +1,6 @@
 """Figures of sensitivity: a tornado of the parameters, and box plots of the measure."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -9,7 +10,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from epimedia.errors import printable
-from epimedia.report.figures.style import BLUE, GREY, STYLE, VERMILION, described, tick, titled
+from epimedia.report.figures.style import (
+    BLUE,
+    GREY,
+    STYLE,
+    VERMILION,
+    described,
+    measure_label,
+    tick,
+    titled,
+)
 from epimedia.studies.sensitivity.levers import Levers
 from epimedia.studies.sensitivity.question import Index
 
@@ -27,7 +37,7 @@ _BOX: Any = {
 
 def levers_figure(levers: Levers) -> Figure:
     ranked, method = levers._ranked()[:_MOST], levers.method
-    measure = printable(levers.measure)[:40]
+    measure, with_unit = printable(levers.measure)[:40], measure_label(levers.model, levers.measure)
     remark = f" (the {_MOST} that matter most)" * (len(levers.indices) > _MOST)
     with mpl.rc_context(STYLE):
         figure = titled(levers.model, (8.5, max(3.0, 0.3 * len(ranked) + 1.6)), remark)
@@ -42,19 +52,38 @@ def levers_figure(levers: Levers) -> Figure:
         else:
             _signed(tornado, indices)
         for axes in [tornado, *boxes] if method == "oat" else [tornado]:
-            axes.set_xlabel(_LABELS[method].format(measure), parse_math=False)
+            axes.set_xlabel(
+                _LABELS[method].format(with_unit if method == "oat" else measure), parse_math=False
+            )
             axes.set(ylim=(len(ranked) - 0.4, -0.6), yticks=[])
             axes.xaxis.set_major_locator(MaxNLocator(4 if method == "oat" else 6))
             axes.xaxis.set_major_formatter(
                 FuncFormatter(lambda x, k: tick(round(x, 15) if method != "oat" else x, k))
             )
-        labels = [described(levers.model, name, 42) for name, _ in ranked]
+        labels = [described(levers.model, name, 42, with_unit=False) for name, _ in ranked]
         tornado.set_yticks(range(len(ranked)), labels, parse_math=False)
         tornado.grid(False, axis="y")
         if method in ("prcc", "sobol"):
-            _box(boxes[0], next(iter(levers._samples.values()))[1], measure)
+            _box(boxes[0], next(iter(levers._samples.values()))[1], with_unit)
         if tornado.get_legend_handles_labels()[0]:
             figure.legend(loc="outside lower center", ncols=2)
+    return figure
+
+
+def elasticities_figure(studies: Sequence[Levers], names: Sequence[str]) -> Figure:
+    """A panel for each measure."""
+    model = studies[0].model
+    with mpl.rc_context(STYLE):
+        figure = titled(model, (8, 0.28 * len(names) + 1.1))
+        panels = figure.subplots(1, len(studies), sharey=True, squeeze=False)[0]
+        for axes, levers in zip(panels, studies, strict=True):
+            _signed(axes, [levers.indices[name] for name in names])
+            axes.set_title(printable(levers.measure)[:24], parse_math=False, loc="center")
+            axes.set(xlabel="elasticity", ylim=(len(names) - 0.4, -0.6))
+            axes.xaxis.set_major_locator(MaxNLocator(4))
+            axes.grid(False, axis="y")
+        labels = [described(model, name, 42, with_unit=False) for name in names]
+        panels[0].set_yticks(range(len(names)), labels, parse_math=False)
     return figure
 
 

@@ -17,6 +17,7 @@ from epimedia.errors import EpimediaWarning, printable
 from epimedia.formats.files import replacing
 from epimedia.model.model import Model, document_of
 from epimedia.model.patches import split_name
+from epimedia.model.schema import ParameterEntry, StateEntry
 from epimedia.report.text import number
 from epimedia.studies.axis import Axis
 
@@ -35,6 +36,7 @@ STYLE: Any = {
     "grid.color": "#EBEBEB",
     "legend.frameon": False,
     "pdf.fonttype": 42,
+    "svg.hashsalt": "epimedia",
     "text.usetex": False,
 }
 
@@ -42,6 +44,8 @@ _NO_GLYPH = "missing from font"
 
 
 class _Figure(Figure):
+    remark = ""  # the end of the title
+
     def _repr_png_(self) -> bytes:
         """Shows in a notebook without pyplot."""
         image = io.BytesIO()
@@ -49,37 +53,75 @@ class _Figure(Figure):
         return image.getvalue()
 
 
-def titled(model: Model, size: tuple[float, float], remark: str = "") -> Figure:
+def blank(size: tuple[float, float], layout: Any = None) -> Figure:
+    return _Figure(figsize=size, layout=layout)
+
+
+def titled(model: Model | str, size: tuple[float, float], remark: str = "") -> Figure:
     figure = _Figure(figsize=size, layout="constrained")
-    title = textwrap.fill(
-        textwrap.shorten(printable(model.name), 160, placeholder="...") + remark, 75
-    )
+    figure.remark = remark
+    return retitled(figure, model if isinstance(model, str) else model.name)
+
+
+def retitled(figure: Figure, name: str) -> Figure:
+    text = textwrap.shorten(printable(name), 160, placeholder="...") + getattr(figure, "remark", "")
+    title = textwrap.fill(text.strip(), min(75, int(10.5 * figure.get_figwidth())))
     figure.suptitle(title, x=0.01, ha="left", fontsize=11, weight="bold", parse_math=False)
     return figure
 
 
-def save(figure: Figure, path: Path) -> None:
-    with (
-        warnings.catch_warnings(record=True) as said,
-        mpl.rc_context(STYLE),
-        replacing(path) as file,
-    ):
+def untitled(figure: Figure) -> Figure:
+    """For a page, which has the title already. What the title says of the figure is kept."""
+    return retitled(figure, "")
+
+
+def rendered(figure: Figure, kind: str, dpi: int = 200) -> bytes:
+    """The same figure always gives the same bytes."""
+    image, undated = io.BytesIO(), {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+    with warnings.catch_warnings(record=True) as said, mpl.rc_context(STYLE):
         warnings.simplefilter("always")
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=200)
+        figure.savefig(image, format=kind, dpi=dpi, metadata=undated.get(kind))
     if any(_NO_GLYPH in str(warning.message) for warning in said):
         warnings.warn(
             "the figure's font lacks some of its characters", EpimediaWarning, stacklevel=2
         )
+    return image.getvalue()
 
 
-def described(model: Model, name: str, width: int = 70) -> str:
-    """A state or parameter with its `doc`."""
-    document = document_of(model)
-    plain = split_name(name)[0] if model.patches else name
-    entry = document.states.get(plain) or document.parameters.get(plain)
+def save(figure: Figure, path: Path) -> None:
+    with replacing(path) as file:
+        file.write(rendered(figure, path.suffix[1:].lower()))
+
+
+def described(model: Model, name: str, width: int = 70, with_unit: bool = True) -> str:
+    """A state or parameter with its `doc` and its `unit`."""
+    entry = _entry(model, name)
+    unit = f" ({unit_of(model, name)})" if with_unit and unit_of(model, name) else ""
     text = f"{name}: {printable(entry.doc)}" if entry and entry.doc else name
-    short = textwrap.shorten(text, width, placeholder="...")
-    return short if short != "..." else name[:30]
+    short = textwrap.shorten(text, max(16, width - len(unit) // 2), placeholder="...")
+    return (short if short != "..." else name[:30]) + unit
+
+
+def unit_of(model: Model, *names: str) -> str:
+    """If they all have the same."""
+    units = {entry.unit if (entry := _entry(model, name)) else "" for name in names}
+    return " ".join(printable(units.pop()).split())[:24] if len(units) == 1 else ""
+
+
+def measure_label(model: Model, measure: str) -> str:
+    kind, _, inside = measure.removesuffix(")").partition("(")
+    unit = (
+        unit_of(model, *map(str.strip, inside.split("+")))
+        if kind in ("peak", "final", "endemic")
+        else ""
+    )
+    unit = printable(model.time_unit)[:20] if kind in ("peak_time", "time_below") else unit
+    return printable(measure)[:50] + f" ({unit})" * bool(unit)
+
+
+def _entry(model: Model, name: str) -> StateEntry | ParameterEntry | None:
+    document, plain = document_of(model), split_name(name)[0] if model.patches else name
+    return document.states.get(plain) or document.parameters.get(plain)
 
 
 def tick(value: float, position: int) -> str:

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter
 
 from epimedia.engine.solve import Array
-from epimedia.errors import InputError, printable
+from epimedia.errors import InputError
 from epimedia.report.figures.style import (
     DASHED,
     GREY,
@@ -24,6 +24,7 @@ from epimedia.report.figures.style import (
     VERMILION,
     described,
     lay_out,
+    measure_label,
     tick,
     titled,
 )
@@ -80,9 +81,7 @@ class _Panel:
         self._order = np.ix_(*(np.argsort(values, stable=True) for values in varied.values()))
         self._varied = {name: np.sort(values) for name, values in varied.items()}
         self._values = self._arranged({**grid.measures, **grid._spans}[measure])
-        unit = printable(grid.model.time_unit)[:20]
-        is_time = measure.startswith(("peak_time", "time_below"))
-        self._label = printable(measure)[:50] + f" ({unit})" * bool(unit and is_time)
+        self._label = measure_label(grid.model, measure)
         self._is_r0 = "(" not in measure
 
     def _arranged(self, values: Any) -> Any:

@@ -1,0 +1,36 @@
+"""`convert`."""
+
+import os
+from pathlib import Path
+
+from epimedia.errors import InputError
+from epimedia.formats.catalogue import ModelLike, load, show
+from epimedia.formats.files import check_writable, replacing
+from epimedia.model.model import Model
+
+
+def _latex(model: Model) -> str:
+    from epimedia.report.latex import latex_document
+    from epimedia.studies.findings import r0_alone
+
+    return latex_document(model, r0_alone(model))
+
+
+_WRITERS = {".toml": show, ".tex": _latex}
+
+
+def convert(model: ModelLike, out: str | os.PathLike[str]) -> None:
+    """Write a model in the format of the extension of `out`.
+
+    `.tex` is a LaTeX document with the equations, R0 and tables of the values. `.toml` is a model
+    file.
+    """
+    path = Path(out)
+    if (write := _WRITERS.get(path.suffix.lower())) is None:
+        raise InputError(
+            f"{path}: the extension sets the format, and must be one of {', '.join(_WRITERS)}"
+        )
+    check_writable(path)
+    text = write(load(model))
+    with replacing(path) as file:
+        file.write(text.encode())

@@ -1,0 +1,151 @@
+"""`reproduce` and its result."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epimedia.api.reported import Reported
+from epimedia.dynamics.progress import working_on
+from epimedia.engine.request import check_seed
+from epimedia.errors import EpimediaWarning, InputError, printable, suggest
+from epimedia.formats.catalogue import load
+from epimedia.formats.files import make_folder, replacing
+from epimedia.papers import awareness, sei_exponential, sir_seasonal, sirs_saturating, sis_two_patch
+from epimedia.papers.ledger import UNEXPLAINED, Claim, Exhibit, Ledger
+from epimedia.papers.telling import claim_table, claims_page, claims_summary
+from epimedia.report.data import plain, table_pieces, to_json
+from epimedia.report.figures.style import save
+from epimedia.report.pages.blocks import Origin, Page
+from epimedia.report.pages.render import document
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+# A paper goes by the name of its first model.
+_PAPERS = {
+    ("sei-exponential",): sei_exponential.check,
+    ("sirs-saturating", "sis-saturating"): sirs_saturating.check,
+    ("sir-seasonal",): sir_seasonal.check,
+    ("awareness", "awareness-full"): awareness.check,
+    ("sis-two-patch",): sis_two_patch.check,
+}
+
+
+class Reproduction(Reported):
+    """Published claims beside what is computed. Printed, it is the command's summary."""
+
+    def __init__(self, ledgers: Sequence[Ledger]) -> None:
+        self._ledgers = ledgers
+
+    @property
+    def claims(self) -> tuple[Claim, ...]:
+        return tuple(claim for ledger in self._ledgers for claim in ledger.claims)
+
+    @property
+    def figures(self) -> tuple[str, ...]:
+        """The names that `plot` takes."""
+        return tuple(self._exhibits())
+
+    def _exhibits(self) -> dict[str, Exhibit]:
+        return {f"{x.paper}/{figure.name}": figure for x in self._ledgers for figure in x.figures}
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `epimedia reproduce --json` prints."""
+        papers = {
+            x.paper: {"citation": x.models[0].citation, "choices": x.choices} for x in self._ledgers
+        }
+        return plain({"claims": self.claims, "papers": papers})
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each claim."""
+        import pandas as pd
+
+        return pd.DataFrame(map(asdict, self.claims))
+
+    def plot(self, figure: str | None = None) -> "Figure":
+        """One of `figures`, by default the first."""
+        exhibits = self._exhibits()
+        if (name := figure or self.figures[0]) not in exhibits:
+            raise InputError(
+                printable(f"unknown figure '{name}'\n{suggest(str(name), exhibits, 'figures')}")
+            )
+        return exhibits[name].draw()
+
+    def to_folder(self, path: str | os.PathLike[str]) -> None:
+        """Write the claims and the report, and a folder of figures and tables for each paper."""
+        self._write(Path(path), self._call)
+
+    def _write(self, folder: Path, command: str) -> None:
+        texts = {
+            "claims.csv": table_pieces(claim_table(self.claims)),
+            "claims.json": [to_json(self.to_dict())],
+        }
+        files = {folder / name: "".join(text) for name, text in texts.items()}
+        for ledger in self._ledgers:
+            make_folder(folder / ledger.paper)
+            files |= {
+                folder / ledger.paper / f"{x.name}.csv": "".join(table_pieces(x.columns))
+                for x in ledger.tables
+            }
+        drawn = []
+        for ledger in self._ledgers:
+            drawn.append(
+                replace(ledger, figures=[_saved(x, folder / ledger.paper) for x in ledger.figures])
+            )
+        files[folder / "report.html"] = document(claims_page(drawn), Origin(self._models, command))
+        for target, text in files.items():
+            with replacing(target) as file:
+                file.write(text.encode())
+
+    def _page(self, in_notebook: bool) -> Page:
+        return claims_page(self._ledgers)
+
+    def __repr__(self) -> str:
+        return claims_summary(self._ledgers)
+
+
+def _saved(exhibit: Exhibit, folder: Path) -> Exhibit:
+    """Laid out once, for both its files and the page."""
+    working_on(f"drawing {folder.name}/{exhibit.name}")
+    figure = exhibit.draw()
+    save(figure, folder / f"{exhibit.name}.png")
+    figure.set_layout_engine("none")
+    save(figure, folder / f"{exhibit.name}.pdf")
+    return replace(exhibit, draw=lambda: figure)
+
+
+def reproduce(model: str | None = None, *, seed: int = 0) -> Reproduction:
+    """Recompute what the five papers state, or the paper of one built-in model.
+
+    Args:
+        model: The name of a built-in model.
+        seed: Scatters the values at which formulas and theorems are tried.
+    """
+    check_seed(seed)
+    known = [name for names in _PAPERS for name in names]
+    if model is not None and model not in known:
+        hint = suggest(str(model), known, "models with a paper")
+        raise InputError(printable(f"no paper goes with '{str(model)[:100]}'\n{hint}"))
+    ledgers = []
+    for names, check in _PAPERS.items():
+        if model is None or model in names:
+            ledgers.append(Ledger(names[0], list(map(load, names)), np.random.default_rng(seed)))
+            working_on(f"checking {names[0]}")
+            # Trials go where the tools warn on purpose, as past a Hopf point.
+            with warnings.catch_warnings(action="ignore", category=EpimediaWarning):
+                check(ledgers[-1])
+    result = Reproduction(ledgers)
+    for claim in (x for x in result.claims if x.reason == UNEXPLAINED):
+        message = (
+            f"{claim.paper}, {claim.source}: an unexpected disagreement, which may be our own error"
+        )
+        warnings.warn(message, EpimediaWarning, stacklevel=2)
+    result._models = [each for ledger in ledgers for each in ledger.models]
+    result._call = f"em.reproduce({model!r}, seed={seed})"
+    return result

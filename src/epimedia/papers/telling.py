@@ -1,0 +1,120 @@
+"""The claims as a summary for a terminal, a table, and a page."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from markupsafe import Markup
+
+from epimedia.papers.ledger import Claim, Ledger, Value
+from epimedia.report.pages.blocks import Block, Lead, Page, Picture, Remarks, Section, Table, Text
+from epimedia.report.parts import conjugates, joined
+from epimedia.report.text import in_words, number, paragraph
+
+_VERDICTS = ("reproduced", "corrected", "assumed")
+_MEANING = (
+    "A claim is reproduced if what is computed agrees with what is published, and corrected if it "
+    "does not. It is assumed if the outcome turns on values that the paper, or our copy, lacks."
+)
+_CAVEAT = (
+    "Agreement at sampled values is evidence for a theorem, not proof. The papers' own figures "
+    "were not available, so no visual match is claimed."
+)
+
+
+def _tally(claims: Sequence[Claim]) -> str:
+    counts = Counter(claim.verdict for claim in claims)
+    return f"{len(claims)} claims: " + in_words(
+        [f"{counts[x]} {x}" for x in _VERDICTS if counts[x]]
+    )
+
+
+def _shown(value: Value, digits: int = 9) -> str:
+    if isinstance(value, tuple):
+        is_complex = isinstance(value[0], complex)
+        return conjugates(value) if is_complex else "; ".join(_shown(x, digits) for x in value)
+    return (
+        "nothing"
+        if value is None
+        else value
+        if isinstance(value, str)
+        else number(value.real, digits)
+    )
+
+
+def claims_summary(ledgers: Sequence[Ledger], emphasis: Callable[[str], str] = str) -> str:
+    every = [claim for ledger in ledgers for claim in ledger.claims]
+    return joined(
+        [*map(_lines, ledgers), [_tally(every), *paragraph(_MEANING), *paragraph(_CAVEAT)]],
+        emphasis,
+    )
+
+
+def _lines(ledger: Ledger) -> Iterator[str]:
+    yield f"{ledger.paper}: {_tally(ledger.claims)}"
+    yield from paragraph(ledger.models[0].citation)
+    for claim in ledger.claims:
+        yield from paragraph(f"{claim.claim} ({claim.source})", label=f"{claim.verdict:12}")
+        sides = {
+            "published": _shown(claim.published),
+            "computed": _shown(claim.computed),
+            "reason": claim.reason,
+            "assumes": claim.assumes,
+        }
+        for label, text in sides.items():
+            yield from paragraph(text or "", 14, f"{label:11}")
+    for choice in ledger.choices:
+        yield from paragraph(choice, label=f"{'chosen':12}")
+
+
+def claim_table(claims: Sequence[Claim]) -> dict[str, list[Any]]:
+    def cell(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return "(" + "; ".join(str(x).strip("()") for x in value) + ")"
+        # A spreadsheet would run a formula that starts with a minus.
+        return f"({value})" if isinstance(value, str) and value.startswith("-") else value
+
+    return {key: [cell(getattr(claim, key)) for claim in claims] for key in vars(claims[0])}
+
+
+def claims_page(ledgers: Sequence[Ledger]) -> Page:
+    every = [claim for ledger in ledgers for claim in ledger.claims]
+    counts = [Counter(claim.verdict for claim in x.claims) for x in ledgers]
+    rows = [
+        (x.paper, *(str(count[v]) for v in _VERDICTS))
+        for x, count in zip(ledgers, counts, strict=True)
+    ]
+    lead: list[Block] = [
+        Lead([f"{_tally(every)}.", _MEANING, _CAVEAT]),
+        Table(("Paper", *_VERDICTS), rows * (len(rows) > 1)),
+    ]
+    sections = [Section(f"{x.models[0].name} ({x.paper})", _blocks(x)) for x in ledgers]
+    title = ledgers[0].models[0].name if len(ledgers) == 1 else "Five models of media and disease"
+    return Page("Published claims, recomputed", title, (), [Section("", lead), *sections])
+
+
+def _blocks(ledger: Ledger) -> Iterator[Block]:
+    yield Text(f"{ledger.models[0].citation}. {_tally(ledger.claims)}.")
+    rows = [_row(claim) for claim in ledger.claims]
+    yield Table(("Claim", "Published", "Computed", "Verdict"), rows, range(4), stacks=True)
+    yield Text("Values that we had to choose:")
+    yield Remarks(ledger.choices)
+    for table in ledger.tables:
+        yield Text(table.caption)
+        cells = [[_shown(x, 7) for x in row] for row in zip(*table.columns.values(), strict=True)]
+        yield Table(list(table.columns), cells)
+    for figure in ledger.figures:
+        yield Picture(
+            figure.draw, f"{figure.name.replace('-', ' ').capitalize()}. {figure.caption}"
+        )
+
+
+def _row(claim: Claim) -> tuple[str, ...]:
+    remarks = filter(None, (claim.reason, claim.assumes and f"Assumes {claim.assumes}."))
+    computed = Markup("{}<small>{}</small>").format(_shown(claim.computed), " ".join(remarks))
+    return (
+        Markup("{}<small>{}</small>").format(claim.claim, claim.source),
+        _shown(claim.published).replace("*", "\N{ZERO WIDTH SPACE}*"),
+        computed,
+        Markup('<span class="verdict {0}">{0}</span>').format(claim.verdict),
+    )

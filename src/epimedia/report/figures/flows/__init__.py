@@ -1,0 +1,1 @@
+"""The flow diagram: what it holds, where the states go, and the drawing."""

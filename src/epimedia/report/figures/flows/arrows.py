@@ -1,0 +1,120 @@
+"""The arrows of a model: its flows, and those that its equations imply."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from epimedia.dynamics.reproduction.terms import Splitter, Term
+from epimedia.model.functions import TIME
+from epimedia.model.model import Model, document_of, names_of, setting_of
+from epimedia.model.printing import is_negative, to_text
+from epimedia.studies.findings import COUNTERFACTUAL
+
+
+@dataclass(frozen=True)
+class Arrow:
+    source: str | None
+    target: str | None
+    rate: str
+    name: str = ""  # none for a term of an equation
+    is_media: bool = False  # whether the no_media scenario changes it
+    drivers: tuple[str, ...] = ()  # states that act on it from afar
+
+
+def arrows_of(model: Model) -> list[Arrow]:
+    """One for each pair of ends."""
+    names, document = names_of(model), document_of(model)
+    single = [
+        (Arrow(*ends, names.typed_rates[flow], flow), names.entries[flow].formula.tree)
+        for flow, ends in names.flow_ends.items()
+    ]
+    single += [(Arrow(a, b, to_text(rate)), rate) for a, b, rate in _implied(model)]
+    by_ends = defaultdict(list)
+    for arrow, rate in single:
+        by_ends[arrow.source, arrow.target].append((arrow, rate))
+    group = _groups(list(document.states), list(by_ends))
+    changed = set(document.scenarios.get(COUNTERFACTUAL, ())) - set(document.states)
+    found = []
+    for ends, parallel in by_ends.items():
+        used = _used(model, [x.name for _, rate in parallel for x in rate.free_symbols])
+        states, own = [x for x in document.states if x in used - {*ends}], ends[0] or ends[1]
+        drivers = [x for x in states if group[x] != group[own or ""]]
+        if is_media := bool(used & changed):
+            drivers = drivers or [x for x in states if x in document.infected]
+        arrow = replace(
+            parallel[0][0],
+            rate=" + ".join(arrow.rate for arrow, _ in parallel),
+            name=", ".join(arrow.name for arrow, _ in parallel if arrow.name),
+        )
+        found.append(replace(arrow, is_media=is_media, drivers=tuple(drivers)))
+    return found
+
+
+def _used(model: Model, pending: list[str]) -> set[str]:
+    """The names, and all that they are computed from during a run."""
+    names, seen = names_of(model), set[str]()
+    while pending:
+        name = pending.pop()
+        if name not in seen and names.tables.get(name, "states") != "states":
+            pending += [used for used, _ in names.entries[name].formula.mentions]
+        seen.add(name)
+    return seen
+
+
+def _groups(
+    states: Sequence[str], links: Sequence[tuple[str | None, str | None]]
+) -> dict[str, int]:
+    """States that flows join share a number."""
+    group = {name: k for k, name in enumerate(states)}
+    for a, b in links:
+        if a and b:
+            group = {x: group[a] if k == group[b] else k for x, k in group.items()}
+    return group
+
+
+def _implied(model: Model) -> Iterator[tuple[str | None, str | None, Expr]]:
+    """What one equation gains is a flow from another if that loses as much of the same kind."""
+    names, document, value = names_of(model), document_of(model), setting_of(model).evaluator()
+    changing = {TIME, *map(Symbol, document.states)}
+    named = map(Symbol, (*document.definitions, *document.flows))
+    moving = changing | {x for x in named if names.in_full(x).free_symbols & changing}
+    splitter = Splitter(moving, [Symbol(name) for name in document.infected])
+
+    def size(weight: Expr) -> float:
+        return float(np.mean(value(names.in_full(weight)))) or (
+            -1e-300 if is_negative(weight) else 1e-300
+        )
+
+    terms = [
+        term
+        for name, text in document.equations.items()
+        for term in splitter.terms(Symbol(name), names.read((), text).formula.tree)
+        if term.weight != 0
+    ]
+    left = {k: -term.weight for k, term in enumerate(terms) if size(term.weight) < 0}
+    for gain in (term for term in terms if size(term.weight) > 0):
+        fitting = [
+            k
+            for k in left
+            if _may_feed(terms[k], gain) and size(left[k]) >= (1 - 1e-9) * size(gain.weight)
+        ]
+        k = min(fitting, key=lambda k: left[k] != gain.weight, default=None)
+        if k is not None:
+            left[k] = sympy.expand_mul(left[k] - gain.weight, deep=False)
+        yield None if k is None else terms[k].state.name, gain.state.name, gain.rate
+    for k, weight in left.items():
+        if weight != 0 and abs(size(weight)) > 1e-9 * abs(size(terms[k].weight)):
+            yield terms[k].state.name, None, weight * terms[k].shape
+
+
+def _may_feed(loss: Term, gain: Term) -> bool:
+    """p*sigma*E may come of -sigma*E, but rho*I does not come of -gamma*I."""
+    if loss.state == gain.state or loss.shape != gain.shape or loss.shape == 1:
+        return False
+    if not loss.weight.free_symbols:
+        return -loss.weight == gain.weight or loss.shape != loss.state
+    return bool(loss.weight.free_symbols & gain.weight.free_symbols)

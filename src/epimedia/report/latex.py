@@ -1,0 +1,110 @@
+"""A model for a manuscript: its equations, R0, and tables of its values."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+
+from epimedia.dynamics.reproduction.next_generation import ReproductionNumber
+from epimedia.errors import EpimediaWarning
+from epimedia.model.model import Model, equations_of
+from epimedia.model.typeset.equations import PATCH_NOTE, Equations, Line, tex_rows, tex_width
+from epimedia.model.typeset.notations import Tex, tex_text
+from epimedia.report.quantities import numeral, quantities
+from epimedia.version import __version__
+
+_PREAMBLE = r"""\documentclass{article}
+\usepackage[T1]{fontenc}
+\usepackage{amsmath, array, graphicx, longtable}
+\newcolumntype{P}[1]{>{\raggedright\arraybackslash}p{#1}}
+\setcounter{LTchunksize}{200}
+\allowdisplaybreaks
+\setlength{\textwidth}{16cm}
+\setlength{\oddsidemargin}{0cm}
+\begin{document}
+"""
+_WIDEST = 72  # symbols in one term, past which it is shrunk to fit
+_R0 = r"\mathcal{R}_0"
+
+
+def latex_document(model: Model, r0: ReproductionNumber) -> str:
+    equations = equations_of(model, Tex())
+    parts = [
+        rf"\section*{{{tex_text(model.name)}}}",
+        *(tex_text(text) for text in (model.description, model.citation) if text),
+        *_equations(model, equations),
+        *_r0(r0, equations),
+        *_table(model, equations, "parameters", "Parameters", "Value"),
+        *_table(model, equations, "states", "States", "Initial value"),
+        r"\end{document}",
+    ]
+    body = "\n\n".join(parts)
+    if foreign := [x for x in body if x > "\u017f" and x not in "–—‘’“”„…"]:
+        warnings.warn(
+            f"pdfLaTeX cannot set '{foreign[0]}'; use XeLaTeX or LuaLaTeX with a font that has it",
+            EpimediaWarning,
+            stacklevel=3,
+        )
+    return f"% Written by epimedia {__version__}.\n{_PREAMBLE}\n{body}\n"
+
+
+def _display(lines: Sequence[Line], environment: str = "align") -> str:
+    fitted = [Line(left, list(map(_fitted, terms))) for left, terms in lines]
+    rows = tex_rows(fitted, numbered=environment == "align")
+    return f"\\begin{{{environment}}}\n{rows}\n\\end{{{environment}}}"
+
+
+def _fitted(term: str) -> str:
+    if tex_width(term) <= _WIDEST:
+        return term
+    return rf"\resizebox{{0.85\linewidth}}{{!}}{{$\displaystyle {term}$}}"
+
+
+def _equations(model: Model, equations: Equations) -> Iterator[str]:
+    yield r"\subsection*{Equations}"
+    definitions = equations.definitions()
+    where = f"\nwhere\n{_display(definitions, 'align*')}" if definitions else ""
+    yield _display(equations.derivatives()) + where
+    if model.patches:
+        yield f"There are {len(model.patches):,} patches. {PATCH_NOTE}"
+    for name, test, changes in equations.events():
+        yield (
+            f"Event {tex_text(name)}: when ${test}$, " + ", ".join(f"${x}$" for x in changes) + "."
+        )
+    if model.time_unit:
+        yield f"The unit of time is one {tex_text(model.time_unit)}."
+
+
+def _r0(r0: ReproductionNumber, equations: Equations) -> Iterator[str]:
+    yield r"\subsection*{Basic reproduction number}"
+    if r0.value is None:
+        yield f"${_R0}$ is not given: {tex_text(r0.reason or '')}."
+        return
+    if r0.formula:
+        yield _display([equations.line(_R0, r0.formula)])
+    method = "the periodic next-generation operator" if r0.period else "the next-generation matrix"
+    value = numeral(r0.value, equations.typeset)
+    yield f"At the values below, {method} gives ${_R0} = {value}$."
+    yield from map(tex_text, r0.notes)
+
+
+def _table(model: Model, equations: Equations, table: str, title: str, value: str) -> Iterator[str]:
+    if not (rows := list(quantities(model, table, equations.typeset))):
+        return
+    columns = {
+        "Symbol": ("l", [f"${x.symbol}$" for x in rows]),
+        "Meaning": ("P{4.6cm}", [tex_text(x.doc) for x in rows]),
+        value: ("l", [f"${x.value}$" for x in rows]),
+        "Unit": ("P{2.2cm}", [tex_text(x.unit) for x in rows]),
+        "Range": ("l", [x.range and f"${x.range}$" for x in rows]),
+    }
+    used = {name: column for name, column in columns.items() if any(column[1])}
+    body = zip(*(cells for _, cells in used.values()), strict=True)
+    yield "\n".join(
+        [
+            rf"\begin{{longtable}}{{{''.join(form for form, _ in used.values())}}}",
+            rf"  \caption{{{title}.}} \\",
+            rf"  \hline {' & '.join(used)} \\ \hline",
+            *(rf"  {' & '.join(row)} \\[2pt]" for row in body),
+            r"  \hline",
+            r"\end{longtable}",
+        ]
+    )

@@ -1,0 +1,1 @@
+"""Results as self-contained HTML pages, and as tables and formulas in a notebook."""

@@ -1,0 +1,211 @@
+"""The report of `analyze`."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import TYPE_CHECKING
+
+from epimedia.dynamics.equilibria import Equilibrium
+from epimedia.model.model import Model, equations_of
+from epimedia.model.typeset.lettering import Lettering
+from epimedia.model.typeset.notations import MathML
+from epimedia.report import long_run_summary, summary
+from epimedia.report.diagram_summary import STABILITY
+from epimedia.report.pages import model_parts
+from epimedia.report.pages.blocks import (
+    Block,
+    Formulas,
+    Lead,
+    Page,
+    Picture,
+    Remarks,
+    Section,
+    Table,
+    Text,
+    table,
+)
+from epimedia.report.parts import conjugates, sentence, state_in_words
+from epimedia.report.quantities import numeral
+from epimedia.report.text import duration, listing, number, sum_of
+from epimedia.report.verdict import verdict
+from epimedia.studies.findings import Findings
+from epimedia.studies.sensitivity.levers import Levers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_LEVERS = 10
+
+
+def analysis_page(
+    findings: Findings, model: Model, r0_without: float | None, levers: Sequence[Levers]
+) -> Page:
+    """`model` is as it was given: the findings may hold it with its patches written out."""
+    lead = [Lead(verdict(findings, r0_without, levers)), *model_parts.remarks(findings.warnings)]
+    sections = [
+        Section("", lead),
+        Section(
+            "The model", chain(model_parts.diagram(model), model_parts.equations(model)), False
+        ),
+        Section("R0", _r0(findings)),
+        Section("Equilibria", _equilibria(findings)),
+        Section("Cycles and the long run", _long_run(findings)),
+        Section(
+            "With and without media" if findings.media_effect else "Time course", _courses(findings)
+        ),
+        Section("Phase plane", _phase_plane(findings)),
+        Section("The parameters that matter most", _levers(levers)),
+        Section("Notes", [Remarks(findings.notes)]),
+        Section("Values", model_parts.values(model), False),
+    ]
+    return model_parts.page_about(model, "Analysis", sections)
+
+
+def _r0(findings: Findings) -> Iterator[Block]:
+    r0, model = findings.r0, findings.model
+    if r0.value is None:
+        yield Text(f"R0 is not given: {r0.reason}.")
+        return
+    written = equations_of(model, n := MathML())
+    symbol, value = n.name(Lettering("R", "0")), numeral(r0.value, written.typeset)
+    terms = written.line(symbol, r0.formula).terms if r0.formula else []
+    last = n.row(n.row(), n.operator("="), value) if terms else value
+    yield Formulas([written.line(symbol, 0)._replace(terms=[*terms, last])])
+    method = "the spectral radius of the next-generation matrix"
+    if r0.period:
+        method = (
+            f"the periodic R0 over {duration(r0.period, model.time_unit)} (Bacaër; Wang and Zhao)"
+        )
+    new = listing([x.flow or x.rate for x in r0.new_infections], 8)
+    yield Text(
+        f"This is {method}, taken at {state_in_words(model, r0.disease_free)}. New "
+        f"infections: {new}."
+    )
+
+
+def _equilibria(findings: Findings) -> Iterator[Block]:
+    if findings.equilibria_method is None:
+        yield Text(f"Equilibria are not sought. {summary.why_no_equilibria(findings.model)}")
+        return
+    found, proved = findings.equilibria, findings.equilibria_proved_complete
+    none = "" if found else "There are none. "
+    yield Text(
+        none
+        + (
+            "This list is proved complete."
+            if proved
+            else "This list comes from a search, so there may be others."
+        )
+    )
+    header = (
+        "Kind",
+        "Stability",
+        "State",
+        "Leading eigenvalues" if findings.model.patches else "Eigenvalues",
+    )
+    yield Table(
+        header,
+        [_equilibrium(e, findings.model) for e in found[:40]],
+        range(4),
+        len(found[40:]),
+        True,
+    )
+
+
+def _equilibrium(e: Equilibrium, model: Model) -> tuple[str, ...]:
+    state = state_in_words(model, e.state)
+    if e.continuum:
+        state = f"{summary.continuum_in_words(e.continuum)}; one point is {state}"
+    return e.kind, summary.stability_in_words(e, model.time_unit), state, conjugates(e.eigenvalues)
+
+
+def _long_run(findings: Findings) -> Iterator[Block]:
+    behaviour, orbits, unit = findings.global_behaviour, findings.orbits, findings.model.time_unit
+    if not findings.orbits_searched:
+        yield Text(f"Periodic orbits are not sought: {behaviour.reason}.")
+    else:
+        yield Text(f"Periodic orbits: {len(orbits) or 'none'} found; a search can miss some.")
+    rows = [
+        (
+            x.kind,
+            STABILITY[x.stable],
+            duration(x.period, unit, 6),
+            long_run_summary.extent(x),
+            conjugates(x.multipliers),
+        )
+        for x in orbits[:20]
+    ]
+    yield Table(
+        ("Kind", "Stability", "Period", "Extent", "Multipliers"),
+        rows,
+        range(5),
+        len(orbits[20:]),
+        True,
+    )
+    if behaviour.destinations:
+        ends = (
+            f"{x.count} {long_run_summary.destination(x, findings)}" for x in behaviour.destinations
+        )
+        starts = sum(x.count for x in behaviour.destinations)
+        yield Text(f"Of {starts} scattered starts, {'; '.join(ends)}. That is evidence, not proof.")
+    if proved := [x for x in behaviour.conditions if x.holds]:
+        yield Text("The values meet the hypotheses of these theorems, which the model file states:")
+        yield Remarks([sentence(x.then + f" ({x.source})" * bool(x.source)) for x in proved])
+
+
+def _courses(findings: Findings) -> Iterator[Block]:
+    def draw() -> "Figure":
+        from epimedia.report.figures.courses import media_figure
+
+        return media_figure(findings.model, findings.measured, findings._courses, findings.until)
+
+    both = ", with and without media" * (len(findings._courses) > 1)
+    yield Picture(draw, f"Time courses from the initial values{both}.")
+    if findings.outbreak:
+        span = duration(findings.until, findings.model.time_unit)
+        yield Text(f"Measures of {sum_of(findings.measured)}, over {span}:")
+        header, *rows = summary.outbreak_table(findings)
+        yield Table(header, rows)
+        yield Remarks(summary.outbreak_remarks(findings))
+
+
+def _phase_plane(findings: Findings) -> Iterator[Block]:
+    def draw() -> "Figure":
+        from epimedia.report.figures.phase_plane import phase_plane_figure
+
+        return phase_plane_figure(findings, None, None)
+
+    if len(findings.model.states) > 1 and not findings.model.patches:
+        yield Picture(
+            draw,
+            "Phase plane: the run from the initial values, with the equilibria and cycles in view.",
+        )
+
+
+def _levers(levers: Sequence[Levers]) -> Iterator[Block]:
+    weights: dict[str, float] = {}
+    for found in levers:
+        top = max(abs(x.value or 0) for x in found.indices.values()) or 1
+        for name, x in found.indices.items():
+            weights[name] = weights.get(name, 0) + abs(x.value or 0) / top
+    names = sorted(weights, key=lambda name: -weights[name])
+
+    def draw() -> "Figure":
+        from epimedia.report.figures.levers import elasticities_figure
+
+        return elasticities_figure(levers, names[:_MOST_LEVERS])
+
+    if levers:
+        yield Picture(
+            draw,
+            "Elasticities: the change in % for a rise of 1% in one parameter, at the model's "
+            "values.",
+        )
+        rows = ((name, *(_rounded(x.indices[name].value) for x in levers)) for name in names)
+        yield table(
+            ("Parameter", *(x.measure for x in levers)), rows, len(names), most=_MOST_LEVERS
+        )
+        yield Remarks(list(dict.fromkeys(text for x in levers for text in x.warnings)), True)
+
+
+def _rounded(elasticity: float | None) -> str:
+    return number(elasticity and round(elasticity, 4) + 0.0, 3)

@@ -1,0 +1,132 @@
+"""The report of `bifurcate`."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from epimedia.dynamics.diagram import SpecialPoint
+from epimedia.model.model import Model
+from epimedia.report import diagram_summary as words
+from epimedia.report.pages import model_parts
+from epimedia.report.pages.blocks import (
+    MOST_ROWS,
+    Block,
+    Lead,
+    Page,
+    Picture,
+    Remarks,
+    Section,
+    Table,
+    table,
+)
+from epimedia.report.parts import assignments, sentence
+from epimedia.report.text import duration, in_words
+from epimedia.studies.bifurcations import Bifurcations
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_TOLD = 6
+_MEANINGS = {
+    "fold": "two equilibria meet and vanish, so the state can jump",
+    "branch-point": "two branches cross",
+    "cycle-fold": "two cycles meet and vanish",
+    "period-doubling": "a cycle of twice the period branches off",
+    "torus": "a second rhythm joins the cycle",
+}
+
+
+def diagram_page(found: Bifurcations, model: Model, draw: Callable[[], "Figure"]) -> Page:
+    is_map = len(found.vary) == 2
+    caption = (
+        "Bifurcation curves over two parameters."
+        if is_map
+        else "Bifurcation diagram: solid where stable, dashed where not."
+    )
+    lead = [
+        Lead(list(_sentences(found))),
+        *model_parts.remarks(found.warnings),
+        Picture(draw, caption),
+    ]
+    sections = [
+        Section("", lead),
+        Section("Special points", [_points(found)]),
+        Section("Curves" if is_map else "Branches", [_branches(found)]),
+        Section("Regions, named from samples", [_regions(found)]),
+        Section("Notes", [Remarks([*found.notes, words.reach(found)])]),
+        model_parts.appendix(model),
+    ]
+    return model_parts.page_about(model, "Bifurcations", sections)
+
+
+def _sentences(found: Bifurcations) -> Iterator[str]:
+    kinds = Counter(words.NAMES.get(x.type, x.type) for x in found.points)
+    counts = in_words([f"{name} ({count})" for name, count in kinds.items()])
+    yield f"Over {words.ranges(found)}, " + (
+        f"these special points were found: {counts}." if kinds else "no special point was found."
+    )
+    if len(found.vary) == 1:
+        for point in found.points[:_MOST_TOLD]:
+            yield (
+                f"At {assignments(point.parameters, 4)}, {_meaning(point, found.model.time_unit)}."
+            )
+        return
+    shares = {
+        x.name: sum(y.share for y in found.regions if y.name == x.name) for x in found.regions
+    }
+    if shares:
+        parts = [
+            f"“{x}” ({words.share(shares[x])})" for x in sorted(shares, key=lambda x: -shares[x])
+        ]
+        yield f"By what happens in the long run, the map divides into {in_words(parts)}."
+
+
+def _meaning(point: SpecialPoint, unit: str) -> str:
+    if point.r0_is_one:
+        backward = "; the branch bends backward, so endemic states exist below it" * (
+            point.direction == "backward"
+        )
+        return f"R0 is 1, the threshold for an outbreak{backward}"
+    if point.type == "hopf" and point.omega:
+        period = duration(math.tau / point.omega, unit, 3)
+        return (
+            f"a cycle of period {period} branches off an equilibrium (Hopf, "
+            f"{point.criticality or 'of unknown kind'})"
+        )
+    return _MEANINGS.get(point.type, f"there is a {point.type} point")
+
+
+def _points(found: Bifurcations) -> Block:
+    rows = [
+        (
+            words.NAMES.get(x.type, x.type),
+            assignments(x.parameters, 9),
+            words.details(x, found.model.time_unit),
+            assignments(x.state),
+        )
+        for x in found.points[:MOST_ROWS]
+    ]
+    return Table(
+        ("Type", "At", "Details", "State"), rows, range(4), len(found.points[MOST_ROWS:]), True
+    )
+
+
+def _branches(found: Bifurcations) -> Block:
+    rows = [
+        (
+            f"{k}. {words.heading(x, found.model.time_unit)}",
+            " ".join(map(sentence, words.course(x))),
+        )
+        for k, x in enumerate(found.branches[:MOST_ROWS], 1)
+    ]
+    return Table(("Branch", "Course"), rows, range(2), len(found.branches[MOST_ROWS:]), True)
+
+
+def _regions(found: Bifurcations) -> Block:
+    regions = sorted(found.regions, key=lambda region: -region.share)
+    rows = (
+        (x.name, words.share(x.share) + ", roughly" * x.approximate, words.sample(x))
+        for x in regions
+    )
+    return table(("Region", "Share of the map", "Sample"), rows, len(regions), range(3))

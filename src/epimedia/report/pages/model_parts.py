@@ -1,0 +1,87 @@
+"""The parts of a page that describe the model, which all reports share."""
+
+from collections.abc import Iterator, Sequence
+
+from markupsafe import Markup
+
+from epimedia.model.model import Model, document_of, equations_of
+from epimedia.model.typeset.equations import PATCH_NOTE
+from epimedia.model.typeset.notations import MathML
+from epimedia.report.pages.blocks import (
+    Block,
+    Formulas,
+    Page,
+    Picture,
+    Remarks,
+    Section,
+    Text,
+    inline,
+    table,
+)
+from epimedia.report.parts import replacements
+from epimedia.report.quantities import quantities
+
+
+def page_about(model: Model, kind: str, sections: Sequence[Section]) -> Page:
+    changed = ", ".join(replacements(model))
+    return Page(
+        kind,
+        model.name,
+        [model.description, model.citation, changed and f"With {changed}."],
+        sections,
+    )
+
+
+def remarks(warnings: Sequence[str], notes: Sequence[str] = ()) -> list[Block]:
+    return [Remarks(warnings, are_warnings=True), Remarks(notes)]
+
+
+def diagram(model: Model) -> Iterator[Block]:
+    from epimedia.report.figures.flows.drawing import flow_figure, is_drawable
+
+    if not is_drawable(model):
+        yield Text("The model has too many states or flows for a diagram.")
+        return
+    caption = "Flow diagram" + " of one patch, without travel" * bool(model.patches)
+    caption += ". Each arrow is an amount per unit of time."
+    if document_of(model).equations:
+        caption += " Arrows for equations pair what one state loses with what another gains."
+    yield Picture(lambda: flow_figure(model), caption)
+
+
+def equations(model: Model) -> Iterator[Block]:
+    written = equations_of(model, MathML())
+    yield Formulas(written.derivatives())
+    if definitions := written.definitions():
+        yield Text("where")
+        yield Formulas(definitions)
+    if model.patches:
+        yield Text(f"There are {len(model.patches):,} patches. {PATCH_NOTE}")
+    events = written.events()
+    rows = ((name, inline(test), Markup(", ").join(map(inline, to))) for name, test, to in events)
+    yield table(("Event", "When", "Sets"), rows, len(events), range(3))
+
+
+def values(model: Model) -> Iterator[Block]:
+    typeset = equations_of(model, MathML()).typeset
+    for key, header in {
+        "parameters": ("Parameter", "Value"),
+        "states": ("State", "Initial value"),
+    }.items():
+        found = list(quantities(model, key, typeset))
+        columns: dict[str, Sequence[str]] = {
+            header[0]: [inline(x.symbol) for x in found],
+            "Meaning": [x.doc[:300] for x in found],
+            header[1]: [inline(x.value) for x in found],
+            "Unit": [x.unit[:100] for x in found],
+        }
+        used = {name: cells for name, cells in columns.items() if any(cells)}
+        yield table(list(used), zip(*used.values(), strict=True), len(found), range(4))
+
+
+def appendix(model: Model) -> Section:
+    def blocks() -> Iterator[Block]:
+        yield from equations(model)
+        yield from values(model)
+
+    return Section("The model", blocks(), in_notebook=False)

@@ -1,0 +1,46 @@
+"""The rows of a table of parameters or initial values, in either notation."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from sympy import Symbol
+
+from epimedia.model.grammar import parse
+from epimedia.model.model import Model, document_of, patches_of, setting_of
+from epimedia.model.typeset.typesetter import Typesetter
+from epimedia.report.text import number
+
+
+class Quantity(NamedTuple):
+    """All but `doc` and `unit` is typeset."""
+
+    symbol: str
+    doc: str
+    value: str
+    unit: str
+    range: str
+
+
+def quantities(model: Model, table: str, typeset: Typesetter) -> Iterator[Quantity]:
+    """Of "states" or "parameters". What differs by patch is given from its least to its most."""
+    n, evaluate, patches = typeset.notation, setting_of(model).evaluator(), patches_of(model)
+    for name, entry in getattr(document_of(model), table).items():
+        typed = entry.initial if table == "states" else entry.value
+        values = np.ravel(evaluate(Symbol(name)))
+        low, high = (numeral(x, typeset) for x in (values.min(), values.max()))
+        value = low if low == high else n.row(low, n.word(" to "), high, n.word(" by patch"))
+        is_formula = isinstance(typed, str) and (parse(typed).mentions or "/" in typed)
+        if is_formula and low == high and not (patches and name in patches.columns):
+            is_exact = float(f"{values[0]:.6g}") == float(f"{values[0]:.14g}")
+            value = n.row(typeset(typed), n.operator("=" if is_exact else "≈"), value)
+        ends = [typeset(end) for end in entry.range or ()]
+        span = n.row(ends[0], n.word(" to "), ends[1]) if ends else ""
+        yield Quantity(typeset.symbol(name), entry.doc, value, entry.unit, span)
+
+
+def numeral(value: float, typeset: Typesetter, digits: int = 6) -> str:
+    text, n = number(float(value) + 0.0, digits), typeset.notation
+    if "e" in text:
+        return typeset(text)
+    return n.row(*[n.operator("−")] * text.startswith("-"), n.number(text.lstrip("-")))

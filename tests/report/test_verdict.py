@@ -1,0 +1,79 @@
+"""The opening sentences follow the results."""
+
+import re
+
+import pytest
+from helpers import equations, quietly, sir, typed
+
+import epimedia as em
+
+
+def opening(model):
+    lead = re.search(
+        r'<div class="lead">(.*?)</div>', quietly(em.analyze, model)._repr_html_(), re.DOTALL
+    )
+    return " ".join(re.sub("<[^>]+>", "", lead[1]).split())
+
+
+SEI = em.load("sei-exponential")
+BACKWARD = typed(
+    "I",
+    {"S": 0.5, "I": 1e-6, "R": 0},
+    {"beta": 2},
+    {"new": "beta*S*I*(1 + 124*I)"},
+    S="3/64 - 3/32*S - new + 5/512*R",
+    I="new - (1 + 3/32)*I",
+    R="I - (5/512 + 3/32)*R",
+)
+CRAZE = em.Model(
+    infected=["I"],
+    until=500,
+    states={"S": 999, "I": 1},
+    parameters={"k": 2},
+    flows={"infection": "S -> I : 0.1*k*S*I/1000", "recovery": "I -> S : 0.15*I"},
+    scenarios={"no_media": {"k": 1}},
+)
+
+
+@pytest.mark.parametrize(
+    ("model", "said", "unsaid"),
+    [
+        (
+            SEI,
+            [
+                "can spread: R0 is 1.19",
+                "settles at 18,703",
+                "2,848 days apart",
+                "peak by 26%",
+                "leaves R0",
+            ],
+            "worse",
+        ),
+        (
+            SEI.with_values(gamma=0.02),
+            ["makes things worse", "raises the endemic level by 2.7%"],
+            "cannot",
+        ),
+        (
+            SEI.with_values(mu=6e-8, m=0),
+            ["keeps coming back", "every 2,751 days", "next to nothing"],
+            "settles",
+        ),
+        (SEI.with_values(mu=6e-8), ["damps the waves"], "repeats"),
+        (SEI.with_values(mu=5e-9), ["cannot start an outbreak", "dies out"], "persist"),
+        (SEI.with_values(mu=4e-7, m=1.4e-4), ["depends on the start"], "cannot"),
+        (SEI.with_values(I=0), ["Nobody is infected"], "wave"),
+        (
+            CRAZE,
+            ["Media makes things worse", "keeps infection going", "R0 would be 0.6667"],
+            "leaves R0",
+        ),
+        (sir(), ["R0 is 3,", "single wave", "dies out", "no no_media scenario"], "Media"),
+        (BACKWARD.with_values(beta=1.1), ["cannot start an outbreak"], "can spread"),
+        (equations({"x": 1}, x="1 - x"), ["no infected states", "1 equilibrium"], "spread"),
+    ],
+)
+def test_sentences(model, said, unsaid):
+    text = opening(model)
+    assert [part for part in said if part not in text] == [], text
+    assert unsaid not in text
