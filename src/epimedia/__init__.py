@@ -12,6 +12,7 @@ from epimedia.version import __version__ as __version__
 if TYPE_CHECKING:
     from epimedia.api.analysis import Analysis, analyze
     from epimedia.api.bifurcation import Diagram, bifurcate
+    from epimedia.api.data import Series, data
     from epimedia.api.runs import Runs
     from epimedia.api.sensitivity import Sensitivity, sensitivity
     from epimedia.api.simulation import simulate
@@ -30,9 +31,11 @@ __all__ = [
     "Model",
     "Runs",
     "Sensitivity",
+    "Series",
     "Sweep",
     "analyze",
     "bifurcate",
+    "data",
     "load",
     "models",
     "sensitivity",
@@ -44,6 +47,7 @@ __all__ = [
 _HOMES = {
     "api.analysis": ("Analysis", "analyze"),
     "api.bifurcation": ("Diagram", "bifurcate"),
+    "api.data": ("Series", "data"),
     "api.runs": ("Runs",),
     "api.sensitivity": ("Sensitivity", "sensitivity"),
     "api.simulation": ("simulate",),

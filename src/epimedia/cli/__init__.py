@@ -12,6 +12,7 @@ from epimedia import __version__
 from epimedia.cli.analyze import analyze
 from epimedia.cli.bifurcate import bifurcate
 from epimedia.cli.catalogue import models, show
+from epimedia.cli.data import data
 from epimedia.cli.sensitivity import sensitivity
 from epimedia.cli.simulate import simulate
 from epimedia.cli.sweep import sweep
@@ -23,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (analyze, simulate, bifurcate, sweep, sensitivity, models, show):
+for _command in (analyze, simulate, bifurcate, sweep, sensitivity, data, models, show):
     app.command()(_command)
 
 

@@ -1,6 +1,7 @@
 """Reading text in whatever way it was saved."""
 
 import codecs
+import os
 from pathlib import Path
 
 from epimedia.errors import InputError
@@ -15,23 +16,35 @@ _MARKS = (
 
 def read_text(path: Path, most_bytes: int, kind: str = "a model file") -> str:
     """The file's text, with plain line ends and no byte-order mark."""
+    return tidied(_decode(read_bytes(path, most_bytes, f"Is it {kind}?"), path))
+
+
+def read_bytes(path: Path, most_bytes: int, hint: str) -> bytes:
     try:
         with path.open("rb") as file:
-            raw = file.read(most_bytes + 1)
+            is_too_large = os.fstat(file.fileno()).st_size > most_bytes
+            raw = b"" if is_too_large else file.read(most_bytes + 1)  # a pipe has no size
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
-    if len(raw) > most_bytes:
-        raise InputError(
-            f"{path}: the file is past the limit of {most_bytes:,} bytes\nIs it {kind}?"
-        )
-    text = _decode(raw, path).lstrip("\ufeff").rstrip("\x1a\x00")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    if is_too_large or len(raw) > most_bytes:
+        raise InputError(f"{path}: the file is past the limit of {most_bytes:,} bytes\n{hint}")
+    return raw
+
+
+def tidied(text: str) -> str:
+    return text.lstrip("\ufeff").rstrip("\x1a\x00").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def unicode_encoding(raw: bytes) -> str:
+    """The encoding that the bytes are in, if they are Unicode at all."""
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and raw.count(0) > len(raw) // 4:
+        return "utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"
+    return encoding
 
 
 def _decode(raw: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and raw.count(0) > len(raw) // 4:
-        encoding = "utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"
+    encoding = unicode_encoding(raw)
     try:
         return raw.decode(encoding)
     except UnicodeDecodeError as error:

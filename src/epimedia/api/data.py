@@ -1,0 +1,67 @@
+"""`data`: a series from a user's file."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from epimedia.errors import EpimediaWarning, InputError
+from epimedia.tables.dataset import open_dataset
+from epimedia.tables.reading import Reading
+from epimedia.tables.series import Series as Series
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def data(
+    file: "str | os.PathLike[str] | pd.DataFrame",
+    column: str,
+    *,
+    where: Mapping[str, object] | None = None,
+    cumulative: bool = False,
+    weeks: str | None = None,
+    sum: bool = False,
+    time: str | None = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Series:
+    """Read one series from a table, as a fit would see it.
+
+    Args:
+        file: The path of a CSV, TSV or Excel file, or a DataFrame.
+        column: The column of values. Where dates run across, a row's label or any name.
+        where: Keep the rows with these values in these columns; "" is a blank cell.
+        cumulative: The values are running totals, to be differenced.
+        weeks: "iso" or "mmwr": the calendar of week numbers, and the weeks to sum days to.
+        sum: Add up the rows that share a date.
+        time: The column of dates or times.
+        dates: "day-first", "month-first" or "year-first".
+        decimal: "point" or "comma".
+        encoding: The encoding of a text file, such as "cp1250".
+        sheet: The sheet of a workbook.
+
+    The last five are needed only where the file leaves them open, and the error then says so.
+    The result's `notes` say how the file was understood.
+    """
+    if not isinstance(column, str) or not column.strip():
+        raise InputError("name the column to read, as in --column cases")
+    reading = Reading(
+        {} if where is None else where,  # type: ignore[arg-type]
+        cumulative=cumulative,
+        weeks=weeks,
+        sum=sum,
+        time=time,
+        dates=dates,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    dataset = open_dataset(file, reading, [column])
+    series = dataset.series(column)
+    for warning in series.warnings:
+        warnings.warn(warning, EpimediaWarning, stacklevel=2)
+    return replace(series, notes=dataset.notes + series.notes)

@@ -1,0 +1,60 @@
+"""A file or a data frame, as grids. A file's kind is told from its content, not its name."""
+
+import dataclasses
+import itertools
+import os
+from pathlib import Path
+from typing import Any
+
+from epimedia.errors import InputError
+from epimedia.tables.grid import MOST_BYTES, Grid, check_size, grid_of, text_of
+from epimedia.tables.reading import Reading
+from epimedia.tables.separated import text_grid
+from epimedia.tables.text import read_bytes
+
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_COMPRESSED = (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
+
+
+def grids_in(file: Any, reading: Reading) -> dict[str, Grid]:
+    """By the name of the sheet, which is empty outside a workbook."""
+    if not isinstance(file, str | os.PathLike):
+        return {"": _frame_grid(file)}
+    source = str(Path(file))
+    raw = read_bytes(Path(file), MOST_BYTES, "Keep only the rows and columns that you need.")
+    if raw.startswith(_WORKBOOKS):
+        from epimedia.tables.workbook import sheet_grids
+
+        return sheet_grids(raw, source, reading.sheet)
+    if raw.startswith(_COMPRESSED):
+        raise InputError(f"{source}: the file is compressed\nUnpack it first.")
+    return {"": text_grid(raw, source, reading.encoding)}
+
+
+def _frame_grid(frame: Any) -> Grid:
+    import pandas as pd
+
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame()
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"data come from a path or a DataFrame, not {type(frame).__name__}")
+    source = "the data frame"
+    check_size(source, frame.size)
+    if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.reset_index(allow_duplicates=True)
+    header = [
+        " ".join(map(text_of, name)) if isinstance(name, tuple) else text_of(name)
+        for name in frame.columns
+    ]
+    rows = zip(*(_texts(cells) for _, cells in frame.items()), strict=True)
+    grid = grid_of(enumerate(itertools.chain([header], rows)), source, "a table")
+    return dataclasses.replace(grid, starts_with_header=True)
+
+
+def _texts(cells: Any) -> list[str]:
+    try:
+        codes, distinct = cells.factorize()
+    except TypeError:  # cells that hold lists
+        codes, distinct = cells.astype(str).factorize()
+    texts = [*map(text_of, distinct), ""]  # a missing cell has the code -1
+    return [texts[code] for code in codes.tolist()]

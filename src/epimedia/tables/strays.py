@@ -1,0 +1,44 @@
+"""Rows with no time. Notes and totals are passed over, but a mistyped date is not."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from epimedia.tables.amounts import is_missing, is_number
+from epimedia.tables.grid import Mask, Remarks
+from epimedia.tables.layout import Layout
+from epimedia.tables.words import TOTAL, counted, quoted, words
+
+
+def check_undated(layout: Layout, columns: Sequence[int], is_dated: Mask, remarks: Remarks) -> None:
+    grid, undated = layout.grid, layout.rows[~is_dated]
+    last = layout.rows[np.flatnonzero(is_dated)[-1]]
+    notes, lost = [], []
+    for row in undated.tolist():
+        cells = grid.row(row)
+        time = " ".join(cells[k] for k in columns).strip()
+        others = [cell for k, cell in enumerate(cells) if cell and k not in columns]
+        has_values = any(map(is_number, others))
+        if not others or words(time or others[0]) & TOTAL:
+            notes.append(row)
+        elif any(is_missing(cells[k]) for k in columns) and (row < last or not time.isalpha()):
+            (lost if has_values else notes).append(row)
+        elif row > last and not (has_values and re.match(r"\d|\w+\W+\d+\W+\d", time)):
+            notes.append(row)
+        elif has_values:
+            hint = "Correct it, or remove the row."
+            raise grid.error(f"{quoted(time)} is not a date or a time", hint, row)
+        elif all(cells[k] for k in layout.columns):
+            hint = "Keep one table in the file, or remove the row."
+            raise grid.error("a row of words stands among the data, like a new header", hint, row)
+        else:
+            notes.append(row)
+    for rows, kind, said in (
+        (notes, "of notes or totals", remarks.notes),
+        (lost, "with numbers but no time", remarks.warnings),
+    ):
+        if rows:
+            said.append(
+                f"skipped {counted(len(rows), 'row')} {kind}, from row {grid.lines[rows[0]]}"
+            )

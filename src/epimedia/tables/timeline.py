@@ -1,0 +1,186 @@
+"""The time of each row, or in a wide table of each column."""
+
+import re
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from epimedia.errors import InputError
+from epimedia.tables import words as said
+from epimedia.tables.amounts import Amounts, is_number
+from epimedia.tables.calendars import LAST_WEEKDAY, Dating, Unit, week_ends, weekday, weeks_note
+from epimedia.tables.clocks import Clock, clocks_in, notation_of
+from epimedia.tables.grid import Floats, Indices, Remarks
+from epimedia.tables.layout import Layout
+from epimedia.tables.reading import Reading
+from epimedia.tables.stamps import Stamp
+from epimedia.tables.strays import check_undated
+from epimedia.tables.words import quoted, some, words
+
+Edge = Literal["first", "last", "week", ""]  # of its interval; "week" is one or the other
+
+
+@dataclass(frozen=True)
+class Timeline:
+    times: Floats  # days since 1970, or model time; NaN for a row that has none
+    unit: Unit
+    columns: tuple[int, ...] = ()
+    edge: Edge = ""
+    remarks: Remarks = field(default_factory=Remarks)
+
+
+def timeline_across(layout: Layout, reading: Reading) -> Timeline:
+    row, remarks = layout.header.rows[0], Remarks()
+    cells = layout.grid.spelt(layout.grid.codes[row, list(layout.header.time_columns)])
+    remarks.notes.append(f"time runs across, from {quoted(cells[0])} to {quoted(cells[-1])}")
+    if not (found := notation_of(cells, "date", is_time=True)):
+        remarks.notes.append("these are numbers, so the output's 'date' is model time")
+        return Timeline(np.array(cells, float), "number", remarks=remarks)
+
+    def error(_: int, cause: str, hint: str) -> InputError:
+        return layout.grid.error(cause, hint, row)
+
+    stamps = [stamp for cell in cells if (stamp := found[0](cell))]
+    if len(stamps) < len(cells):
+        raise error(0, f"{some(x for x in cells if not found[0](x))} is not a date", "")
+    days, unit = Dating(stamps, cells, "", layout.titles, reading, remarks, error).days()
+    return Timeline(days, unit, remarks=remarks)
+
+
+def timeline_down(layout: Layout, reading: Reading) -> Timeline:
+    """Has a time for each row of the grid."""
+    clocks = clocks_in(layout, reading.time)
+    if clocks[0].notation is None:
+        return _model_time(layout, clocks[0].columns[0], reading)
+    columns = [_Stamped(layout, clock) for clock in clocks]
+    chosen = _choice(layout, columns, reading)
+    timeline = chosen.timeline(reading)
+    if timeline.unit == "day" and reading.time is None:
+        beside = (_as_weeks(timeline, x, reading) for x in columns if not x.is_daily)
+        timeline = next(filter(None, beside), timeline)
+    return replace(timeline, columns=tuple({k for clock in clocks for k in clock.columns}))
+
+
+class _Stamped:
+    """The distinct stamps that a clock gives, and which of them each row has."""
+
+    def __init__(self, layout: Layout, clock: Clock) -> None:
+        assert clock.notation is not None
+        self.layout, self.clock = layout, clock
+        self.names = [layout.names[k] for k in clock.columns]
+        self.words = words(" ".join(self.names))
+        cells, inverse = self._cells()
+        stamps = [clock.notation(*parts) for parts in cells]
+        kept = [k for k, stamp in enumerate(stamps) if stamp]
+        self.stamps: list[Stamp] = list(filter(None, stamps))
+        self.cells = [" ".join(cells[k]) for k in kept]
+        position = np.full(len(cells), -1)
+        position[kept] = np.arange(len(kept))
+        self.index = position[inverse]
+        self.is_daily = self.stamps[0].kind in ("day", "span", "slashed", "dotted")
+
+    def _cells(self) -> tuple[list[tuple[str, ...]], Indices]:
+        grid, rows, columns = self.layout.grid, self.layout.rows, self.clock.columns
+        if len(columns) == 1:
+            texts, inverse = self.layout.cells(columns[0], rows)
+            return [(text,) for text in texts], inverse
+        codes = grid.codes[np.ix_(rows, columns)]
+        key = np.zeros(len(rows), np.int64)
+        for k in range(len(columns)):
+            if k < len(columns) - 1:  # a year may be written only where it changes
+                latest = np.maximum.accumulate(np.arange(len(rows)) * (codes[:, k] != 0))
+                codes[:, k] = np.where(codes[:, -1] != 0, codes[latest, k], codes[:, k])
+            _, first, key = np.unique(
+                key * len(grid.texts) + codes[:, k], return_index=True, return_inverse=True
+            )
+        return [tuple(grid.spelt(parts)) for parts in codes[first]], key
+
+    def by_row(self, values: Floats) -> Floats:
+        spread = np.full(len(self.layout.grid.codes), np.nan)
+        spread[self.layout.rows] = np.append(values, np.nan)[self.index]
+        return spread
+
+    def timeline(self, reading: Reading) -> Timeline:
+        layout, remark = self.layout, self.clock.remark
+        remarks = Remarks([f"time is {some(self.names)}" + f", read as {remark}" * bool(remark)])
+
+        def error(index: int, cause: str, hint: str) -> InputError:
+            return layout.grid.error(cause, hint, int(layout.rows[(self.index == index).argmax()]))
+
+        name = " ".join(map(layout.full_name, self.clock.columns))
+        dating = Dating(self.stamps, self.cells, name, layout.titles, reading, remarks, error)
+        days, unit = dating.days()
+        check_undated(layout, self.clock.columns, self.index >= 0, remarks)
+        return Timeline(self.by_row(days), unit, edge=self._edge(), remarks=remarks)
+
+    def _edge(self) -> Edge:
+        if self.words & said.END or self.stamps[0].kind == "span":
+            return "last"
+        if self.words & said.START or self.words == {"week", "of"}:
+            return "first"
+        if not self.words & said.WEEK:
+            return ""
+        # Google Trends heads a column "term: (place)", and dates a week by its first day.
+        is_trends = any(re.search(r".[:：] ?\(.+\)$", name) for name in self.layout.names)
+        return "first" if is_trends else "week"
+
+
+def _choice(layout: Layout, columns: list[_Stamped], reading: Reading) -> _Stamped:
+    finest = [x for x in columns if x.is_daily] or columns
+    weekly = [x for x in finest if x.words & said.WEEK]
+    if not finest[0].is_daily:
+        finest = [x for x in weekly if reading.weeks in x.words] or weekly or finest
+    finest = [x for x in finest if len(x.names) == 1] or finest
+    plain = [x for x in finest if x.words and x.words <= said.DATE]
+    ends = [x for x in finest if x.words & said.END]
+    starts = [x for x in finest if x.words & said.START]
+    for preferred in (finest, plain, ends * bool(starts)):
+        if len(preferred) == 1:
+            return preferred[0]
+    first, *others = (x.timeline(reading).times for x in finest)
+    if all(np.array_equal(first, other, equal_nan=True) for other in others):
+        return finest[0]
+    names = some(x.names[-1] for x in finest)
+    raise layout.grid.error(f"several columns hold dates: {names}", "Choose one with --time.")
+
+
+def _as_weeks(dates: Timeline, weeks: _Stamped, reading: Reading) -> Timeline | None:
+    """Weekly dates beside week numbers: the calendar is the one that puts each in its week."""
+    is_dated = ~np.isnan(dates.times)
+    days = dates.times[is_dated]
+    if np.ptp(weekday(days)) or len(np.unique(days)) < 2:
+        return None
+    allowed = {"first": (6,), "last": (0,)}.get(dates.edge, (0, 6))
+    fitting = {}
+    for calendar in [reading.weeks] if reading.weeks else LAST_WEEKDAY:
+        ends = weeks.by_row(week_ends(weeks.stamps, calendar))
+        if np.isin(ends[is_dated] - days, allowed).all():
+            fitting[calendar] = np.where(is_dated, ends, np.nan)
+    if len(fitting) != 1:
+        return None
+    calendar, ends = fitting.popitem()
+    dates.remarks.notes.append(weeks_note(calendar, f", by the numbers in {some(weeks.names)}"))
+    return replace(dates, times=ends, unit="week")
+
+
+def _model_time(layout: Layout, column: int, reading: Reading) -> Timeline:
+    name, grid = layout.names[column], layout.grid
+    remarks = Remarks([f"time is {quoted(name)}, a number, so the output's 'date' is model time"])
+    cells, inverse = layout.cells(column, layout.rows)
+    is_timed = np.array([cell.isdecimal() or is_number(cell) for cell in cells])[inverse]
+    if not is_timed.any():
+        raise grid.error(f"{quoted(name)} holds neither dates nor numbers")
+    check_undated(layout, (column,), is_timed, remarks)
+    rows, times = layout.rows[is_timed], np.full(len(grid.codes), np.nan)
+    amounts = Amounts(grid, reading.decimal, lambda: layout.samples(layout.columns))
+    times[rows] = amounts.read(rows, [column], Remarks())[:, 0]
+    for unit, last in ((said.WEEK, 52), (said.MONTH, 12)):
+        counts = times[rows]
+        turns = np.isin(abs(np.diff(counts)), (last - 1, last)).any()
+        if words(name) & unit and turns and counts.min() < counts[0] < counts.max():
+            hint = "Add a column 'year', or count on past the end of the year."
+            raise grid.error(
+                f"{quoted(name)} starts again at 1, and no column gives the year", hint
+            )
+    return Timeline(times, "number", (column,), remarks=remarks)

@@ -1,0 +1,87 @@
+"""Running totals to counts, and days to weeks. No value is made up, and none moves in time."""
+
+import numpy as np
+
+from epimedia.tables.calendars import LAST_WEEKDAY, WEEKDAYS, weekday
+from epimedia.tables.grid import Floats, Grid, Remarks
+from epimedia.tables.spacing import Intervals
+from epimedia.tables.words import counted, plain
+
+
+def counts(
+    found: Intervals, cumulative: bool, weeks: str | None, grid: Grid, remarks: Remarks
+) -> tuple[Intervals, Floats]:
+    """The value of each interval, and the ends of those over which a total fell."""
+    is_daily = (np.diff(found.edges) == 1).all()
+    if weeks and not is_daily and (weekday(found.edges) != LAST_WEEKDAY[weeks]).any():
+        remarks.warnings.append(
+            f"the rows are neither days nor {weeks.upper()} weeks, and are left as they are"
+        )
+    if not cumulative:
+        return _summed(found, weeks, grid, remarks) if weeks and is_daily else found, np.empty(0)
+
+    # The total at each edge. Before a first total of 0 there was nothing.
+    totals = np.append(np.nan, found.values)
+    for first in np.flatnonzero(~np.isnan(totals))[:1]:
+        if totals[first] == 0:
+            totals[first - 1] = 0
+    edges = found.edges
+    if weeks and is_daily:
+        ends = _week_edges(edges, weeks, grid, remarks)
+        edges, totals = edges[ends], totals[ends]
+    rises = _differences(totals)
+    fell = rises < 0
+    remarks.notes.append("the values are differences of running totals")
+    return Intervals(edges, np.where(fell, np.nan, rises)), edges[1:][fell]
+
+
+def check_kind(name: str, values: Floats, cumulative: bool, remarks: Remarks) -> None:
+    """Warn of totals that are taken for counts, and of the reverse."""
+    known = values[~np.isnan(values)]
+    steps = np.diff(known)
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    if cumulative:
+        if falls >= 2 and 4 * falls > rises:
+            remarks.warnings.append(
+                f"the values fall {falls:,} times and rise {rises:,}, so they do not look "
+                "cumulative; is --cumulative meant?"
+            )
+        return
+    is_named = any(word in plain(name) for word in ("cumul", "kumul", "cum_"))
+    is_rising = rises >= 6 and 10 * falls <= rises and known[-1] >= 0.9 * known.max()
+    if is_rising or (is_named and 4 * falls <= rises):
+        remarks.warnings.append("the values look like running totals; if so, give --cumulative")
+    if negative := int((known < 0).sum()):
+        remarks.warnings.append(f"{counted(negative, 'value')} below 0, kept as written")
+
+
+def _differences(totals: Floats) -> Floats:
+    rises = np.diff(totals)
+    if not (totals % 1 > 0).any():
+        return rises
+    # 0.3 - 0.1 is 0.2, to the digits that the totals have.
+    sizes = np.fmax(abs(totals[1:]), abs(totals[:-1]))
+    scale = 10.0 ** (14 - np.ceil(np.log10(np.clip(sizes, 1e-8, 1e14))))
+    return np.where((sizes > 1e-8) & (sizes < 1e14), (rises * scale).round() / scale, rises)
+
+
+def _summed(days: Intervals, weeks: str, grid: Grid, remarks: Remarks) -> Intervals:
+    ends = _week_edges(days.edges, weeks, grid, remarks)
+    whole = days.values[ends.start : ends.stop - 1].reshape(-1, 7)
+    is_missing = np.isnan(whole)
+    if partial := int((is_missing.any(axis=1) & ~is_missing.all(axis=1)).sum()):
+        remarks.notes.append(f"{counted(partial, 'week')} with a missing day, and so missing")
+    return Intervals(days.edges[ends], whole.sum(axis=1))
+
+
+def _week_edges(edges: Floats, weeks: str, grid: Grid, remarks: Remarks) -> slice:
+    ends = np.flatnonzero(weekday(edges) == LAST_WEEKDAY[weeks])
+    if len(ends) < 2:
+        raise grid.error(f"the rows cover no whole {weeks.upper()} week", "Leave out --weeks.")
+    first, last = int(ends[0]), int(ends[-1])
+    note = f"days are gathered into {weeks.upper()} weeks, ending {WEEKDAYS[LAST_WEEKDAY[weeks]]}"
+    left = {"start": first, "end": len(edges) - 1 - last}
+    if dropped := [f"{counted(days, 'day')} at the {end}" for end, days in left.items() if days]:
+        note += f"; partial weeks are dropped ({' and '.join(dropped)})"
+    remarks.notes.append(note)
+    return slice(first, last + 1, 7)
