@@ -82,7 +82,7 @@ def data(
         raise InputError(f"--out {out} would overwrite the data\nChoose another name.")
     series = em.data(
         file,
-        column,
+        as_typed(column),
         where=conditions(where),
         cumulative=cumulative,
         weeks=weeks,
@@ -105,12 +105,17 @@ def conditions(where: list[str] | None) -> dict[str, str]:
     """The values of --where, as `Reading` takes them."""
     found: dict[str, str] = {}
     for text in where or ():
-        column, equals, value = (part.strip() for part in text.partition("="))
+        column, equals, value = (part.strip() for part in as_typed(text).partition("="))
         if not column or not equals:
             raise InputError(f"--where {text}: write COLUMN=VALUE, as in --where state=NY")
         if found.setdefault(column, value) != value:
             raise InputError(f"--where names '{column}' twice, and no row has both values")
     return found
+
+
+def as_typed(argument: str) -> str:
+    """Under an ASCII locale, Python leaves the bytes of an accent undecoded."""
+    return argument.encode(errors="surrogateescape").decode(errors="replace")
 
 
 def _json(series: "em.Series") -> Iterator[str]:

@@ -39,7 +39,7 @@ class Amounts:
 
     def read(self, rows: Indices, columns: Sequence[int], remarks: Remarks) -> Floats:
         """(row, column), with NaN for no value."""
-        cells, inverse = self._grid.distinct(self._grid.codes[np.ix_(rows, columns)])
+        cells, inverse = self._grid.distinct(self._grid.block(rows, columns))
 
         def row_of(index: int) -> int:
             return int(rows[(inverse == index).any(axis=1).argmax()])
@@ -70,12 +70,17 @@ class Amounts:
         example = cells[unclear[0]]
         written, other = (".", ",") if "." in example else (",", ".")
         around = self._others()
-        if len(marks := set(_marks_shown(around))) == 1:
-            return marks.pop()
-        is_grouped = _looks_grouped(cells) or _looks_grouped(around)
-        if self._grid.separator == "," and (written == "," or not _looks_grouped(cells)):
-            return "."
-        if is_grouped and self._grid.separator != ",":
+        marks, is_grouped = set(_marks_shown(around)), _looks_grouped(cells)
+        is_english = self._grid.separator == ","
+        if marks == {other}:
+            return other
+        if marks == {written}:
+            if not is_grouped or (is_english and written == "."):
+                return written
+        elif is_english:
+            if written == "," or not is_grouped:
+                return "."
+        elif is_grouped or (not marks and _looks_grouped(around)):
             return other
         raise self._grid.error(
             f"the {_NAMES[written]} in {quoted(example)} may mark decimals or thousands",
@@ -127,7 +132,9 @@ def _value(cell: str, mark: str) -> float | None:
 
 def _describe(unusual: dict[str, tuple[float, int]], remarks: Remarks) -> None:
     """From the value and the count of each cell that is not a plain number."""
-    markers, below_one, bounds, numbers = {}, {}, {}, {}
+    markers, numbers = {}, {}
+    below_one: dict[str, int] = {}
+    bounds: dict[str, int] = {}
     for cell, (value, count) in unusual.items():
         if cell.startswith(("<", "≤")) and not is_missing(cell):
             (bounds if math.isnan(value) else below_one)[cell] = count

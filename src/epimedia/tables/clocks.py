@@ -1,8 +1,6 @@
 """Which columns tell the time, and in what notation."""
 
-import datetime
 import re
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,14 +8,11 @@ import numpy as np
 from epimedia.tables import words as said
 from epimedia.tables.amounts import is_number
 from epimedia.tables.layout import Layout
-from epimedia.tables.stamps import Stamp, full_year, month_named, stamp_of
+from epimedia.tables.notations import Notation, digits, notation_of, packed_day
+from epimedia.tables.stamps import Stamp, full_year, month_named
 from epimedia.tables.words import is_named, quoted, some, words
 
-Notation = Callable[..., Stamp | None]  # from a cell of each column
-
 _CALENDAR_WORDS = said.DATE | said.DAY | said.WEEK | said.MONTH | said.TIME
-_YEAR = r"((?:1[5-9]|2[01])\d\d)"
-_SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 
 
 @dataclass(frozen=True)
@@ -40,9 +35,8 @@ def clocks_in(layout: Layout, chosen: str | None) -> list[Clock]:
     if varying:
         return varying
     # One date on every row is that of the download, if something else counts time.
-    column = _model_time(layout, may_guess=not clocks)
-    if column is not None:
-        return [Clock((column,), None)]
+    if (counter := _model_time(layout, may_guess=not clocks)) is not None:
+        return [Clock((counter,), None)]
     if clocks:
         return clocks
     raise layout.grid.error(
@@ -51,35 +45,14 @@ def clocks_in(layout: Layout, chosen: str | None) -> list[Clock]:
     )
 
 
-def notation_of(cells: Sequence[str], name: str, is_time: bool) -> tuple[Notation, str] | None:
-    """Digits alone are dates only where `is_time` says that the cells are times."""
-
-    def mostly(notation: Notation) -> bool:
-        return 2 * sum(notation(cell) is not None for cell in cells) > len(cells)
-
-    if mostly(stamp_of):
-        return stamp_of, ""
-    if is_time:
-        for notation in (_packed_day, _packed_period):
-            if mostly(notation):
-                return notation, ""
-        if mostly(_unix_time):
-            return _unix_time, "Unix times, in UTC"
-        if words(name) & (said.WEEK | said.MONTH) and mostly(_dotted_period):
-            return _dotted_period, ""
-        if words(name) & said.DATE and mostly(_serial):
-            return _serial, "a spreadsheet's day numbers"
-    return None
-
-
 def _single_clock(layout: Layout, column: int, is_chosen: bool = False) -> Clock | None:
     name, cells = layout.names[column], layout.sample(column)
     if cells and all(map(_is_season, cells)) and not words(name) & (said.WEEK | said.MONTH):
         return None
     is_time = is_chosen or said.names_time(name) or bool(words(name) & (said.DATE - {"data"}))
     found = notation_of(cells, name, is_time)
-    if not found and column == layout.columns[0] and all(map(_packed_day, cells)) and cells:
-        found = _packed_day, ""
+    if not found and column == layout.columns[0] and all(map(packed_day, cells)) and cells:
+        found = packed_day, ""
     return Clock((column,), *found) if found else None
 
 
@@ -130,7 +103,7 @@ def _model_time(layout: Layout, may_guess: bool) -> int | None:
 
 def _part(cell: str) -> int | None:
     """A year, a month, a week or a day."""
-    found = re.fullmatch(r"(?:(?:w|wk|kw|week)\.? ?)?([0-9]{1,4})(?:[.,]0+)?\*?", cell.lower())
+    found = re.fullmatch(r"(?:(?:w|wk|kw|week)\.? ?)?(\d{1,4})\*?", digits(cell).lower())
     return int(found[1]) if found else month_named(cell)
 
 
@@ -147,37 +120,3 @@ def _joined(kind: str) -> Notation:
 def _is_season(cell: str) -> bool:
     found = re.fullmatch(r"\d\d(\d\d)[-/](\d\d)", cell)
     return bool(found and (int(found[1]) + 1) % 100 == int(found[2]))
-
-
-def _packed_day(cell: str) -> Stamp | None:
-    found = re.fullmatch(_YEAR + r"([01]\d)([0-3]\d)(?:00|\.0)?", cell)
-    return Stamp("day", *map(int, found.groups())) if found else None
-
-
-def _packed_period(cell: str) -> Stamp | None:
-    found = re.fullmatch(_YEAR + r"([0-5]\d)(?:\.0)?", cell)
-    return Stamp("digits", int(found[1]), int(found[2])) if found and found[2] != "00" else None
-
-
-def _dotted_period(cell: str) -> Stamp | None:
-    if found := re.fullmatch(_YEAR + r"\.([0-5]\d)", cell):
-        return Stamp("period", int(found[1]), int(found[2]))
-    found = re.fullmatch(r"([0-5]?\d)\." + _YEAR, cell)
-    return Stamp("period", int(found[2]), int(found[1])) if found else None
-
-
-def _unix_time(cell: str) -> Stamp | None:
-    found = re.fullmatch(r"([12]\d{9})(?:\d{3})?(?:\.0)?", cell)
-    return _day_after(datetime.date(1970, 1, 1), int(found[1]) // 86400) if found else None
-
-
-def _serial(cell: str) -> Stamp | None:
-    """From 1908 to 2063: smaller numbers are years, or model time."""
-    found = re.fullmatch(r"(\d{4,5})(?:[.,]\d+)?", cell)
-    is_day = found and 3000 <= int(found[1]) < 60_000
-    return _day_after(_SPREADSHEET_EPOCH, int(found[1])) if found and is_day else None
-
-
-def _day_after(epoch: datetime.date, days: int) -> Stamp:
-    day = epoch + datetime.timedelta(days)
-    return Stamp("day", day.year, day.month, day.day)

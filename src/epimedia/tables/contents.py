@@ -62,7 +62,7 @@ def contents_of(grid: Grid, reading: Reading) -> Contents:
 def _rows_across(layout: Layout) -> Indices:
     """Those with a number under some date, or with a label in a row of full length."""
     grid, rows = layout.grid, layout.rows
-    cells, inverse = grid.distinct(grid.codes[np.ix_(rows, layout.header.time_columns)])
+    cells, inverse = grid.distinct(grid.block(rows, layout.header.time_columns))
     is_value = np.array([bool(x) and (is_number(x) or is_missing(x)) for x in cells])
     has_values = is_value[inverse].any(axis=1)
     if not has_values.any():

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from epimedia.errors import InputError, printable, suggest
 from epimedia.tables import selection, totals
-from epimedia.tables.amounts import Amounts
+from epimedia.tables.amounts import Amounts, is_number
 from epimedia.tables.contents import Contents, contents_of
 from epimedia.tables.grid import Floats, Grid, Indices, Remarks
 from epimedia.tables.reading import Reading
@@ -24,24 +24,30 @@ from epimedia.tables.words import counted, folded, quoted, some
 def open_dataset(file: Any, reading: Reading, wanted: Sequence[str] = ()) -> "Dataset":
     """From a path or a DataFrame. Of several sheets, the one with the `wanted` columns is read."""
     grids = grids_in(file, reading)
-    opened, failures = {}, []
+    if len(grids) == 1:
+        return _dataset(grids.popitem()[1], reading)
+    opened, faults = {}, {}
     for sheet, grid in grids.items():
         try:
             opened[sheet] = _dataset(grid, reading)
         except InputError as error:
-            failures.append((grid.codes.size, sheet, error))
-    fitting = [sheet for sheet, x in opened.items() if all(map(x.find, wanted))] or list(opened)
-    size, sheet, error = max(failures, key=lambda failure: failure[0], default=(0, "", None))
+            faults[sheet] = error
+    fitting = [sheet for sheet, x in opened.items() if wanted and all(map(x.find, wanted))]
     # A small table on a sheet of notes must not stand in for a large one that has a fault.
-    if error and all(grids[x].codes.size < size for x in fitting):
-        if len(grids) == 1:
-            raise error
-        if not (fitting and wanted and all(map(opened[fitting[0]].find, wanted))):
-            raise InputError(f"{error}\nThat is sheet {quoted(sheet)}; --sheet picks another.")
-    if len(fitting) != 1:
-        cause = f"there are tables on the sheets {some(fitting or grids)}"
-        raise next(iter(grids.values())).error(cause, "Choose one with --sheet.")
+    largest = max(grids, key=lambda sheet: np.count_nonzero(grids[sheet].codes))
+    if largest in faults and (not fitting or _mentions(grids[largest], wanted)):
+        raise InputError(f"{faults[largest]}\nThat is sheet {quoted(largest)}; see --sheet.")
+    if len(fitting := fitting or list(opened)) > 1:
+        cause = f"there are tables on the sheets {some(fitting)}"
+        raise grids[largest].error(cause, "Choose one with --sheet.")
     return opened[fitting[0]]
+
+
+def _mentions(grid: Grid, names: Sequence[str]) -> bool:
+    """Whether a cell has one of the names, in a sheet that is mostly numbers."""
+    cells = grid.spelt(grid.codes[:200].ravel())
+    is_table = 3 * sum(map(is_number, cells)) > sum(map(bool, cells))
+    return is_table and bool({*map(folded, names)} & {*map(folded, cells)})
 
 
 def _dataset(grid: Grid, reading: Reading) -> "Dataset":

@@ -52,6 +52,9 @@ class Grid:
     def row(self, row: int) -> list[str]:
         return self.spelt(self.codes[row])
 
+    def block(self, rows: Indices, columns: Sequence[int]) -> Indices:
+        return self.codes[np.ix_(rows, np.array(columns))]
+
     def spelt(self, codes: Indices) -> list[str]:
         return [self.texts[code] for code in codes.tolist()]
 
@@ -110,9 +113,9 @@ def text_of(cell: object) -> str:
     if isinstance(cell, str):
         return cell
     if isinstance(cell, float | np.floating):
-        if math.isnan(cell):
+        if math.isnan(number := float(cell)):
             return ""
-        return str(int(cell)) if cell.is_integer() and abs(cell) < 1e15 else Stored(cell)
+        return str(int(number)) if number.is_integer() and abs(number) < 1e15 else Stored(cell)
     if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
         return cell.date().isoformat()
     return "" if cell is None else str(cell)

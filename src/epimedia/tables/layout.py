@@ -106,7 +106,7 @@ class Layout:
 
     def _body(self) -> Indices:
         codes = self.grid.codes
-        keep = codes.any(axis=1)
+        keep = np.asarray(codes.any(axis=1))
         keep[: self.header.rows[-1] + 1] = False
         for row in self.header.rows:  # repeated where files were joined
             alike = np.flatnonzero(codes[:, 0] == codes[row, 0])

@@ -11,16 +11,21 @@ from epimedia.tables.layout import Layout
 from epimedia.tables.words import TOTAL, counted, quoted, words
 
 
+def is_total(cells: list[str]) -> bool:
+    return bool(words(next(filter(None, cells))) & TOTAL)
+
+
 def check_undated(layout: Layout, columns: Sequence[int], is_dated: Mask, remarks: Remarks) -> None:
     grid, undated = layout.grid, layout.rows[~is_dated]
     last = layout.rows[np.flatnonzero(is_dated)[-1]]
-    notes, lost = [], []
+    notes: list[int] = []
+    lost: list[int] = []
     for row in undated.tolist():
         cells = grid.row(row)
         time = " ".join(cells[k] for k in columns).strip()
         others = [cell for k, cell in enumerate(cells) if cell and k not in columns]
         has_values = any(map(is_number, others))
-        if not others or words(time or others[0]) & TOTAL:
+        if not others or words(time) & TOTAL or (is_total(cells) and (row > last or not time)):
             notes.append(row)
         elif any(is_missing(cells[k]) for k in columns) and (row < last or not time.isalpha()):
             (lost if has_values else notes).append(row)

@@ -10,13 +10,14 @@ from epimedia.errors import InputError
 from epimedia.tables import words as said
 from epimedia.tables.amounts import Amounts, is_number
 from epimedia.tables.calendars import LAST_WEEKDAY, Dating, Unit, week_ends, weekday, weeks_note
-from epimedia.tables.clocks import Clock, clocks_in, notation_of
+from epimedia.tables.clocks import Clock, clocks_in
 from epimedia.tables.grid import Floats, Indices, Remarks
 from epimedia.tables.layout import Layout
+from epimedia.tables.notations import notation_of
 from epimedia.tables.reading import Reading
 from epimedia.tables.stamps import Stamp
-from epimedia.tables.strays import check_undated
-from epimedia.tables.words import quoted, some, words
+from epimedia.tables.strays import check_undated, is_total
+from epimedia.tables.words import folded, quoted, some, words
 
 Edge = Literal["first", "last", "week", ""]  # of its interval; "week" is one or the other
 
@@ -85,10 +86,11 @@ class _Stamped:
         if len(columns) == 1:
             texts, inverse = self.layout.cells(columns[0], rows)
             return [(text,) for text in texts], inverse
-        codes = grid.codes[np.ix_(rows, columns)]
+        codes = grid.block(rows, columns)
         key = np.zeros(len(rows), np.int64)
         for k in range(len(columns)):
-            if k < len(columns) - 1:  # a year may be written only where it changes
+            # A year may be written only where it changes.
+            if k < len(columns) - 1 and np.mean(codes[:, k] == 0) > 0.5:
                 latest = np.maximum.accumulate(np.arange(len(rows)) * (codes[:, k] != 0))
                 codes[:, k] = np.where(codes[:, -1] != 0, codes[latest, k], codes[:, k])
             _, first, key = np.unique(
@@ -122,7 +124,7 @@ class _Stamped:
         if not self.words & said.WEEK:
             return ""
         # Google Trends heads a column "term: (place)", and dates a week by its first day.
-        is_trends = any(re.search(r".[:：] ?\(.+\)$", name) for name in self.layout.names)
+        is_trends = any(re.search(r".: ?\(.+\)$", folded(name)) for name in self.layout.names)
         return "first" if is_trends else "week"
 
 
@@ -169,6 +171,10 @@ def _model_time(layout: Layout, column: int, reading: Reading) -> Timeline:
     remarks = Remarks([f"time is {quoted(name)}, a number, so the output's 'date' is model time"])
     cells, inverse = layout.cells(column, layout.rows)
     is_timed = np.array([cell.isdecimal() or is_number(cell) for cell in cells])[inverse]
+    # A last row of totals may have summed the times too.
+    ending = [is_total(grid.row(row)) for row in layout.rows[is_timed][-2:].tolist()]
+    if ending == [False, True] and np.count_nonzero(inverse == inverse[is_timed][-1]) == 1:
+        is_timed[np.flatnonzero(is_timed)[-1]] = False
     if not is_timed.any():
         raise grid.error(f"{quoted(name)} holds neither dates nor numbers")
     check_undated(layout, (column,), is_timed, remarks)
