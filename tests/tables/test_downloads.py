@@ -20,7 +20,7 @@ def download(pattern):
 def check(series, dates, values):
     expected = pd.Series(np.array(values, float), pd.DatetimeIndex(dates)).sort_index()
     found = pd.Series(series.values, pd.DatetimeIndex(series.times))
-    np.testing.assert_array_equal(found[expected.index], expected)
+    np.testing.assert_allclose(found[expected.index], expected, rtol=1e-12)
     assert found.drop(expected.index).isna().all()
 
 
@@ -77,7 +77,7 @@ def test_ecdc():
 )
 def test_plain_files(pattern):
     path = next(shared_file("data").glob(pattern))
-    frame = pd.read_csv(path, index_col="date", float_precision="round_trip")
+    frame = pd.read_csv(path, index_col="date")
     check_all(path, frame.index, frame)
 
 

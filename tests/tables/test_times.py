@@ -2,9 +2,12 @@
 
 import datetime
 
+import epiweeks
+import numpy as np
 import pytest
 
 import epimedia as em
+from epimedia.tables.calendars import week_numbers
 
 
 def table(header, times):
@@ -49,6 +52,10 @@ def test_spellings_of_dates(read, pattern):
         ("year,week,date", "2020,1,2019-12-29|2020,2,2020-01-05", {}, "2020-01-04 2020-01-11"),
         ("year,week,date", "2020,1,2020-01-05|2020,2,2020-01-12", {}, "2020-01-05 2020-01-12"),
         ("year,week,date", "2020,1,2020-01-05|2020,2,2020-01-06", {}, "2020-01-05 2020-01-06"),
+        ("week,date", "1,2019-12-29|2,2020-01-05", {}, "2020-01-04 2020-01-11"),
+        ("date,seen to date", "2020-01-01,4000|2020-01-02,5000", {}, "2020-01-01 2020-01-02"),
+        ("onset date", "20200101|20200102", {}, "2020-01-01 2020-01-02"),
+        ("date", "2020-01-31|2020-04-30", {}, "2020-01-31 2020-04-30"),
         ("week_start", "2020-01-05|2020-01-12", {}, "2020-01-11 2020-01-18"),
         ("Week Ending", "2020-01-05|2020-01-12", {"weeks": "mmwr"}, "2020-01-05 2020-01-12"),
         ("week", "2020-01-06|2020-01-13", {}, "2020-01-12 2020-01-19"),
@@ -150,3 +157,14 @@ def test_a_total_is_no_time(pairs):
 
 def test_a_sunday_that_may_start_its_week_brings_a_warning(read):
     assert "--weeks mmwr" in read(table("week", ["2020-01-05", "2020-01-12"])).warnings[0]
+
+
+def test_a_count_to_date_is_no_date(pairs):
+    assert pairs("day,cases to date / 1,4000 / 2,5000", "cases to date") == {1: 4000, 2: 5000}
+
+
+@pytest.mark.parametrize(("calendar", "system"), [("iso", "iso"), ("mmwr", "cdc")])
+def test_the_week_number_of_each_day(calendar, system):
+    days = np.arange("2013-12-01", "2027-02-01", dtype="datetime64[D]")
+    expected = [epiweeks.Week.fromdate(day, system).week for day in days.tolist()]
+    assert week_numbers(days.astype(float), calendar).tolist() == expected

@@ -4,10 +4,11 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
-from epimedia.tables.grid import Floats, Grid, Indices, Remarks, Stored
+from epimedia.tables.grid import Floats, Grid, Indices, Mask, Remarks, Stored
 from epimedia.tables.numerals import AMBIGUOUS, decimal_marks, number_with
 from epimedia.tables.words import counted, quoted, some
 
@@ -19,6 +20,7 @@ _MISSING = re.compile(
 _PLAIN = re.compile(r"-?[0-9]{1,18}(\.[0-9]+)?")
 _BOUND = re.compile(r"(?:<=?|≤) ?[0-9.,]+")
 _LAKHS = re.compile(r"[1-9][0-9]?(,[0-9]{2})+,[0-9]{3}")
+_LARGEST = 1e100  # so that no sum overflows
 _NAMES = {".": "point", ",": "comma"}
 
 
@@ -44,14 +46,17 @@ class Amounts:
         def row_of(index: int) -> int:
             return int(rows[(inverse == index).any(axis=1).argmax()])
 
-        mark = self._chosen or self._mark(cells, row_of)
-        values, unusual = np.empty(len(cells)), []
-        for index, cell in enumerate(cells):
-            if (cell.isdecimal() and len(cell) < 19) or (mark == "." and _PLAIN.fullmatch(cell)):
-                values[index] = float(cell)
-            elif (value := _value(cell, mark)) is not None and not math.isinf(value):
+        values, is_plain = np.zeros(len(cells)), _each(str.isdecimal, cells)
+        rest = np.flatnonzero(~is_plain)
+        mark = self._chosen or self._mark(cells, rest, row_of)
+        if mark == ".":
+            is_plain[rest] = _each(_PLAIN.fullmatch, list(compress(cells, (~is_plain).tolist())))
+        values[is_plain] = list(map(float, compress(cells, is_plain.tolist())))
+        unusual = np.flatnonzero(~is_plain | (abs(values) > _LARGEST)).tolist()
+        for index in unusual:
+            value = _value(cell := cells[index], mark)
+            if value is not None and not abs(value) > _LARGEST:
                 values[index] = value
-                unusual.append(index)
             else:
                 how = f" with a decimal {_NAMES[mark]}" * (value is None and is_number(cell))
                 hint = "Correct the cell, or leave it empty if there is no value."
@@ -61,10 +66,10 @@ class Amounts:
         _describe({cells[k]: (values[k], int(counts[k])) for k in unusual}, remarks)
         return values[inverse]
 
-    def _mark(self, cells: list[str], row_of: Callable[[int], int]) -> str:
-        if shown := next(_marks_shown(cells), None):
+    def _mark(self, cells: list[str], marked: Indices, row_of: Callable[[int], int]) -> str:
+        if shown := next(_marks_shown(map(cells.__getitem__, marked)), None):
             return shown
-        unclear = [k for k, cell in enumerate(cells) if _is_unclear(cell)]
+        unclear = [k for k in marked.tolist() if _is_unclear(cells[k])]
         if not unclear:
             return "."
         example = cells[unclear[0]]
@@ -88,6 +93,10 @@ class Amounts:
             f"or --decimal {_NAMES[other]} for thousands.",
             row_of(unclear[0]),
         )
+
+
+def _each(test: Callable[[str], object], cells: list[str]) -> Mask:
+    return np.fromiter(map(bool, map(test, cells)), bool, len(cells))
 
 
 def _core(cell: str) -> str:

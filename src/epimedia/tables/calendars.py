@@ -46,6 +46,13 @@ def week_ends(stamps: Sequence[Stamp], calendar: str) -> Floats:
     )
 
 
+def week_numbers(days: Floats, calendar: str) -> Floats:
+    """A week is of the year that holds its fourth day."""
+    fourth = (days + (LAST_WEEKDAY[calendar] - weekday(days)) % 7 - 3).astype(np.int64)
+    new_year = fourth.astype("datetime64[D]").astype("datetime64[Y]").astype("datetime64[D]")
+    return (fourth - new_year.astype(float)) // 7 + 1
+
+
 @cache
 def _weeks_of(year: int, calendar: str) -> tuple[int, int]:
     """The first day, and the number of weeks."""

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -27,9 +28,14 @@ def clocks_in(layout: Layout, chosen: str | None) -> list[Clock]:
     if chosen is not None:
         column = layout.column(chosen)
         joint = [clock for clock in _joint_clocks(layout) if column in clock.columns]
-        single = _single_clock(layout, column, is_chosen=True)
+        single = _single_clock(layout, column, is_time=True)
         return [single] if single else joint[:1] or [Clock((column,), None)]
-    singles = (_single_clock(layout, column) for column in layout.columns)
+    # 'Onset date' may hold dates as digits, but beside 'date', 'cases to date' does not.
+    named = {k for k in layout.columns if said.names_time(layout.names[k])}
+    singles = [_single_clock(layout, k, k in named) for k in layout.columns]
+    if not named and not any(singles):
+        named = {k for k in layout.columns if words(layout.names[k]) & (said.DATE - {"data"})}
+        singles = [_single_clock(layout, k, is_time=True) for k in sorted(named)]
     clocks = [*filter(None, singles), *_joint_clocks(layout)]
     varying = [x for x in clocks if any(len(set(layout.sample(k))) > 1 for k in x.columns)]
     if varying:
@@ -45,23 +51,33 @@ def clocks_in(layout: Layout, chosen: str | None) -> list[Clock]:
     )
 
 
-def _single_clock(layout: Layout, column: int, is_chosen: bool = False) -> Clock | None:
+def _single_clock(layout: Layout, column: int, is_time: bool) -> Clock | None:
     name, cells = layout.names[column], layout.sample(column)
     if cells and all(map(_is_season, cells)) and not words(name) & (said.WEEK | said.MONTH):
         return None
-    is_time = is_chosen or said.names_time(name) or bool(words(name) & (said.DATE - {"data"}))
     found = notation_of(cells, name, is_time)
     if not found and column == layout.columns[0] and all(map(packed_day, cells)) and cells:
         found = packed_day, ""
     return Clock((column,), *found) if found else None
 
 
-def _joint_clocks(layout: Layout) -> list[Clock]:
-    def part(unit: frozenset[str], low: int, high: int) -> list[int]:
-        named = (k for k in layout.columns if is_named(layout.names[k], unit))
-        samples = ((k, [_part(cell) or 0 for cell in layout.sample(k)]) for k in named)
-        return [k for k, x in samples if 2 * sum(low <= n <= high for n in x) > len(x)]
+def yearless_weeks(layout: Layout) -> list[Clock]:
+    """Week numbers that date no row, but may show which calendar the dates are in."""
 
+    def notation(cell: str) -> Stamp | None:
+        return None if (week := _part(cell)) is None else Stamp("week", 0, week)
+
+    return [Clock((column,), notation) for column in _parts(layout, said.WEEK, 1, 53)]
+
+
+def _parts(layout: Layout, unit: frozenset[str], low: int, high: int) -> list[int]:
+    named = (k for k in layout.columns if is_named(layout.names[k], unit))
+    samples = ((k, [_part(cell) or 0 for cell in layout.sample(k)]) for k in named)
+    return [k for k, x in samples if 2 * sum(low <= n <= high for n in x) > len(x)]
+
+
+def _joint_clocks(layout: Layout) -> list[Clock]:
+    part = partial(_parts, layout)
     years = part(said.YEAR, 1000, 9999) or part(said.YEAR, 13, 99)
     weeks, months, days = part(said.WEEK, 1, 53), part(said.MONTH, 1, 12), part(said.DAY, 1, 31)
     if not years:

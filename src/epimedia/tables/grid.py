@@ -56,7 +56,7 @@ class Grid:
         return self.codes[np.ix_(rows, np.array(columns))]
 
     def spelt(self, codes: Indices) -> list[str]:
-        return [self.texts[code] for code in codes.tolist()]
+        return list(map(self.texts.__getitem__, codes.tolist()))
 
     def distinct(self, codes: Indices) -> tuple[list[str], Indices]:
         """The texts that occur, and the index among them of each cell."""
@@ -80,17 +80,15 @@ class Grid:
 def grid_of(
     rows: Iterable[tuple[int, Iterable[str]]], source: str, form: str, separator: str = ""
 ) -> Grid:
-    """From each row's line number and cells."""
+    """From each row's line number and cells, which the caller has found to be few enough."""
     known: dict[str, int] = defaultdict(itertools.count(1).__next__, {"": 0})
     code_of = known.__getitem__
     flat: list[int] = []
     lines, ends = array("i"), array("i")
     for line, cells in rows:
-        flat += map(code_of, cells)
+        flat.extend(map(code_of, cells))
         lines.append(line)
         ends.append(len(flat))
-        if ends[-1] + line > MOST_CELLS:
-            check_size(source, MOST_CELLS + 1)
     lengths = np.diff(ends, prepend=0).astype(np.int32)
     width = max(1, int(lengths.max(initial=0)))
     check_size(source, len(lengths) * width)
@@ -122,12 +120,9 @@ def text_of(cell: object) -> str:
 
 
 def _trimmed(raw: list[str]) -> tuple[list[str], Indices]:
-    whole = "\0".join(raw)
-    if (
-        whole.isascii()
-        and whole.count("\0") < len(raw)
-        and not re.search(r"\s\0|\0\s|\s$|\x1b", whole)
-    ):
+    # Most files need no trimming, and that is quickly seen.
+    whole = "|".join(raw) + "|"
+    if whole.isascii() and whole.isprintable() and " |" not in whole and "| " not in whole:
         return raw, np.arange(len(raw), dtype=np.int32)
     known: dict[str, int] = {}
     recoded = [known.setdefault(_trim(text), len(known)) for text in raw]

@@ -10,6 +10,7 @@ import numpy as np
 
 from epimedia.tables.amounts import is_missing, is_number
 from epimedia.tables.grid import Grid
+from epimedia.tables.notations import notation_of
 from epimedia.tables.stamps import stamp_of
 from epimedia.tables.words import names_time
 
@@ -93,13 +94,20 @@ def _numbers_across(grid: Grid, shapes: dict[int, str]) -> Header | None:
     if row is None or not (found := re.fullmatch(r"([a ]+)(1{3,}) *", shapes[row])):
         return None
     cells, columns = grid.row(row), range(*found.span(2))
-    if any(map(names_time, cells)) or any(_TIME in x for k, x in shapes.items() if k > row):
+    if any(_TIME in shape for other, shape in shapes.items() if other > row):
         return None
     if not all(cells[k].isdecimal() and len(cells[k]) < 12 for k in columns):
         return None
+    # A column of times beside columns for the ages 0, 1, 2 is a long table.
+    below = [shape for other, shape in shapes.items() if other > row]
+    timed = [k for k, cell in enumerate(cells) if names_time(cell)]
+    if any(shape[k] == _NUMBER for shape in below for k in timed):
+        return None
     steps = np.diff([int(cells[k]) for k in columns])
-    is_count = steps.min() > 0 and np.mean(steps == steps.min()) > 0.7
-    return Header((row,), tuple(columns)) if is_count else None
+    steps *= np.sign(steps[0])
+    is_count = np.mean(steps == steps.min()) > 0.7
+    is_dates = notation_of([cells[k] for k in columns], "", is_time=True)
+    return Header((row,), tuple(columns)) if steps.min() > 0 and (is_count or is_dates) else None
 
 
 def _best_row(grid: Grid, shapes: dict[int, str]) -> int:

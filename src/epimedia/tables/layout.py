@@ -24,6 +24,7 @@ class Layout:
         self.names = _names(self._parts, [grid.row(row) for row in self.header.rows])
         self.titles = " ".join(" ".join(grid.row(row)) for row in range(self.header.rows[0])[:50])
         self.rows = self._body()
+        self._samples: dict[int, list[str]] = {}
         if not self.rows.size:
             raise grid.error("there are no rows under the header")
         across = set(self.header.time_columns)
@@ -64,9 +65,12 @@ class Layout:
 
     def sample(self, column: int) -> list[str]:
         """Cells that are not missing, from all over the column, in order."""
-        rows = self._full_rows[self.grid.codes[self._full_rows, column] != 0]
-        rows = rows[:: len(rows) // _SAMPLE_ROWS + 1]
-        return [x for x in self.grid.spelt(self.grid.codes[rows, column]) if not is_missing(x)]
+        if column not in self._samples:
+            codes = self.grid.codes[self._full_rows, column]
+            codes = codes[codes != 0]
+            cells = self.grid.spelt(codes[:: len(codes) // _SAMPLE_ROWS + 1])
+            self._samples[column] = [x for x in cells if x.isdecimal() or not is_missing(x)]
+        return self._samples[column]
 
     def samples(self, columns: Iterable[int]) -> list[str]:
         return [cell for column in columns for cell in self.sample(column)]

@@ -4,12 +4,14 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
 from epimedia.errors import InputError
 from epimedia.tables.decoding import decoded
-from epimedia.tables.grid import MOST_CELLS, Grid, check_size, grid_of
+from epimedia.tables.grid import Grid, check_size, grid_of
+from epimedia.tables.stamps import stamp_of
 
 # In a tie the earlier wins: a comma is more often part of a cell than the others are.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
@@ -27,9 +29,8 @@ def text_grid(raw: bytes, source: str, encoding: str | None) -> Grid:
     else:
         separator = _separator(text)
     if separator == " ":
-        text = re.sub(r"(?m) +$", "", text.replace("\t", " "))
-    if len(text) > MOST_CELLS:
-        check_size(source, text.count(separator) + text.count("\n"))
+        text = re.sub(r"(?m)(?<! ) +$", "", text.replace("\t", " "))
+    check_size(source, text.count(separator) + text.count("\n"))
     name = _SEPARATORS.get(separator, "spaces" if separator == " " else f"'{separator}'")
     grid = grid_of(
         _rows(text, separator, source), source, f"{form}, separated by {name}", separator
@@ -67,15 +68,20 @@ def _rows(text: str, separator: str, source: str) -> Iterator[tuple[int, list[st
 
 
 def _separator(text: str) -> str:
-    lines = [line[:5000] for line in text[:1_000_000].split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
+    lines = [line[:500] for line in text[:1_000_000].split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
 
+    @cache
     def score(separator: str) -> int:
         rows = (next(csv.reader([x], delimiter=separator, skipinitialspace=True)) for x in lines)
         cells = (cell for row in rows if len(row) > 1 for cell in row)
-        return sum(len(cell) + 1 for cell in cells if _NUMERIC.fullmatch(cell))
+        return sum(len(cell) + 1 for cell in cells if _is_whole(cell))
 
     best = max(_SEPARATORS, key=score)
     return best if score(best) or not score(" ") else " "
+
+
+def _is_whole(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell) or (not re.search("[;\t|]", cell) and stamp_of(cell)))
 
 
 def _check_quotes(grid: Grid) -> None:

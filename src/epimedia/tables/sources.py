@@ -56,5 +56,7 @@ def _texts(cells: Any) -> list[str]:
         codes, distinct = cells.factorize()
     except TypeError:  # cells that hold lists
         codes, distinct = cells.astype(str).factorize()
+    if distinct.dtype.kind == "f":
+        distinct = distinct.to_numpy()  # keeps a float32 to its own digits
     texts = [*map(text_of, distinct), ""]  # a missing cell has the code -1
     return [texts[code] for code in codes.tolist()]

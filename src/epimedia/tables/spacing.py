@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epimedia.tables.calendars import LAST_WEEKDAY, WEEKDAYS, weekday
-from epimedia.tables.grid import Floats, Indices, Remarks
+from epimedia.tables.grid import Floats, Mask, Remarks
 from epimedia.tables.timeline import Timeline
 from epimedia.tables.words import counted
 
@@ -27,7 +27,9 @@ def spaced(
         step = _step(times)
         return _filled(times, values, step, f"step of {step or 0:.6g}", remarks)
     if (months := _months(times, timeline)) is not None:
-        return _monthly(months, values, remarks)
+        # Quarters named January, April and so on are named by their first month.
+        is_start = months[0] % 3 == 0 if timeline.unit == "month" else _starts_month(times).all()
+        return _monthly(months, values, bool(is_start), remarks)
     steps = np.diff(times)
     is_weekly = steps.size and steps.min() == 7 and not (steps % 7).any()
     if timeline.unit == "week":
@@ -49,10 +51,12 @@ def _step(times: Floats) -> float | None:
     steps = np.diff(times)
     if not steps.size:
         return 1
+    if times[-1] - times[0] > MOST_INTERVALS * steps.min():
+        return None
     multiples = steps / steps.min()
     whole = multiples.round()
     is_regular = abs(multiples - whole).max() < 1e-6 and np.mean(whole == 1) >= _REGULAR_SHARE
-    if not is_regular or whole.sum() > MOST_INTERVALS:
+    if not is_regular:
         return None
     return float(f"{(times[-1] - times[0]) / whole.sum():.12g}")
 
@@ -81,24 +85,25 @@ def _filled(
 
 def _months(times: Floats, timeline: Timeline) -> Floats | None:
     """Months since 1970, if the times all start a month or all end one."""
-
-    def month_of(days: Indices) -> Floats:
-        return days.astype("datetime64[D]").astype("datetime64[M]").astype(float)
-
-    days = times.astype(np.int64)
-    months = month_of(days)
-    is_edge = (month_of(days - 1) != months).all() or (month_of(days + 1) != months).all()
+    is_edge = _starts_month(times).all() or _starts_month(times + 1).all()
     is_monthly = timeline.unit == "day" and is_edge and len(times) > 1
-    return months if is_monthly or timeline.unit == "month" else None
+    return _month_of(times) if is_monthly or timeline.unit == "month" else None
 
 
-def _monthly(months: Floats, values: Floats, remarks: Remarks) -> Intervals:
+def _month_of(days: Floats) -> Floats:
+    return days.astype(np.int64).astype("datetime64[D]").astype("datetime64[M]").astype(float)
+
+
+def _starts_month(days: Floats) -> Mask:
+    return _month_of(days - 1) != _month_of(days)
+
+
+def _monthly(months: Floats, values: Floats, is_start: bool, remarks: Remarks) -> Intervals:
     step = _step(months)
     if step not in (3, 6, 12):
         step = 1
     noun = "month" if step == 1 else f"{step:g} months"
-    # Quarters dated January, April and so on are dated by their first month.
-    if step > 1 and not months[0] % 3:
+    if is_start:
         months = months + step - 1
     found = _filled(months, values, step, f"{noun}, dated by its last day", remarks)
     following = (found.edges + 1).astype(np.int64).astype("datetime64[M]")

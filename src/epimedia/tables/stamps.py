@@ -78,7 +78,7 @@ _SHAPES = [
 
 def stamp_of(cell: str) -> Stamp | None:
     """None for a bare number, which only its column can show to be a date."""
-    if len(cell) > 60:
+    if len(cell) > 60 or cell.replace(".", "", 1).isdecimal():
         return None
     text = cell.lower() if cell.isascii() else unicodedata.normalize("NFKC", cell).lower()
     if ":" in text or " " in text:

@@ -27,7 +27,7 @@ def check_undated(layout: Layout, columns: Sequence[int], is_dated: Mask, remark
         has_values = any(map(is_number, others))
         if not others or words(time) & TOTAL or (is_total(cells) and (row > last or not time)):
             notes.append(row)
-        elif any(is_missing(cells[k]) for k in columns) and (row < last or not time.isalpha()):
+        elif any(is_missing(cells[k]) for k in columns):
             (lost if has_values else notes).append(row)
         elif row > last and not (has_values and re.match(r"\d|\w+\W+\d+\W+\d", time)):
             notes.append(row)

@@ -1,6 +1,7 @@
 """The time of each row, or in a wide table of each column."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -9,8 +10,8 @@ import numpy as np
 from epimedia.errors import InputError
 from epimedia.tables import words as said
 from epimedia.tables.amounts import Amounts, is_number
-from epimedia.tables.calendars import LAST_WEEKDAY, Dating, Unit, week_ends, weekday, weeks_note
-from epimedia.tables.clocks import Clock, clocks_in
+from epimedia.tables.calendars import LAST_WEEKDAY, Dating, Unit, week_numbers, weekday, weeks_note
+from epimedia.tables.clocks import Clock, clocks_in, yearless_weeks
 from epimedia.tables.grid import Floats, Indices, Remarks
 from epimedia.tables.layout import Layout
 from epimedia.tables.notations import notation_of
@@ -58,7 +59,9 @@ def timeline_down(layout: Layout, reading: Reading) -> Timeline:
     chosen = _choice(layout, columns, reading)
     timeline = chosen.timeline(reading)
     if timeline.unit == "day" and reading.time is None:
-        beside = (_as_weeks(timeline, x, reading) for x in columns if not x.is_daily)
+        weeks = [x for x in columns if not x.is_daily]
+        weeks = weeks or [_Stamped(layout, clock) for clock in yearless_weeks(layout)]
+        beside = (_as_weeks(timeline, x, reading) for x in weeks)
         timeline = next(filter(None, beside), timeline)
     return replace(timeline, columns=tuple({k for clock in clocks for k in clock.columns}))
 
@@ -121,25 +124,26 @@ class _Stamped:
             return "last"
         if self.words & said.START or self.words == {"week", "of"}:
             return "first"
-        if not self.words & said.WEEK:
-            return ""
         # Google Trends heads a column "term: (place)", and dates a week by its first day.
-        is_trends = any(re.search(r".: ?\(.+\)$", folded(name)) for name in self.layout.names)
-        return "first" if is_trends else "week"
+        if any(re.search(r".: ?\(.+\)$", folded(name)) for name in self.layout.names):
+            return "first"
+        return "week" if self.words & said.WEEK else ""
 
 
 def _choice(layout: Layout, columns: list[_Stamped], reading: Reading) -> _Stamped:
     finest = [x for x in columns if x.is_daily] or columns
-    weekly = [x for x in finest if x.words & said.WEEK]
-    if not finest[0].is_daily:
-        finest = [x for x in weekly if reading.weeks in x.words] or weekly or finest
-    finest = [x for x in finest if len(x.names) == 1] or finest
-    plain = [x for x in finest if x.words and x.words <= said.DATE]
-    ends = [x for x in finest if x.words & said.END]
-    starts = [x for x in finest if x.words & said.START]
-    for preferred in (finest, plain, ends * bool(starts)):
-        if len(preferred) == 1:
-            return preferred[0]
+    has_start = any(x.words & said.START for x in finest)
+    preferences: tuple[Callable[[_Stamped], object], ...] = (
+        lambda x: reading.weeks in x.words,
+        lambda x: not x.is_daily and x.words & said.WEEK,
+        lambda x: len(x.names) == 1,
+        lambda x: x.words and x.words <= said.DATE,
+        lambda x: has_start and x.words & said.END,
+    )
+    for is_preferred in preferences:
+        finest = list(filter(is_preferred, finest)) or finest
+    if len(finest) == 1:
+        return finest[0]
     first, *others = (x.timeline(reading).times for x in finest)
     if all(np.array_equal(first, other, equal_nan=True) for other in others):
         return finest[0]
@@ -154,11 +158,12 @@ def _as_weeks(dates: Timeline, weeks: _Stamped, reading: Reading) -> Timeline | 
     if np.ptp(weekday(days)) or len(np.unique(days)) < 2:
         return None
     allowed = {"first": (6,), "last": (0,)}.get(dates.edge, (0, 6))
+    numbers = weeks.by_row(np.array([stamp.second for stamp in weeks.stamps], float))[is_dated]
     fitting = {}
     for calendar in [reading.weeks] if reading.weeks else LAST_WEEKDAY:
-        ends = weeks.by_row(week_ends(weeks.stamps, calendar))
-        if np.isin(ends[is_dated] - days, allowed).all():
-            fitting[calendar] = np.where(is_dated, ends, np.nan)
+        to_end = (LAST_WEEKDAY[calendar] - weekday(days)[0]) % 7
+        if to_end in allowed and (week_numbers(days, calendar) == numbers).all():
+            fitting[calendar] = dates.times + to_end
     if len(fitting) != 1:
         return None
     calendar, ends = fitting.popitem()

@@ -20,8 +20,11 @@ WEEK = _listed(
 MONTH = _listed("month months monat mois mes mese maand yearmonth yyyymm")
 YEAR = _listed("year years yr jahr meldejahr annee ano anno jaar epiyear isoyear mmwryear")
 TIME = _listed("t time times zeit temps tiempo tempo step period hour hours")
-START = _listed("start starting begin beginning commencing from debut beginn inicio inizio")
-END = _listed("end ending ended weekending weekendingdate enddate to fin ende fine")
+START = _listed(
+    "start starting startdate weekstart weekstartdate begin beginning commencing from debut "
+    "beginn inicio inizio"
+)
+END = _listed("end ending ended enddate weekend weekending weekendingdate to fin ende fine")
 TOTAL = _listed("total totals totale totaal subtotal sum summe gesamt insgesamt all overall")
 # Words that may stand beside "week" in the name of a column of week numbers, unlike "cases".
 _QUALIFIERS = _listed(

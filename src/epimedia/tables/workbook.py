@@ -13,7 +13,7 @@ from epimedia.errors import InputError, printable, suggest
 from epimedia.tables.grid import MOST_BYTES, Grid, check_size, grid_of, text_of
 from epimedia.tables.words import folded, quoted
 
-_FILLED_CELL = re.compile(rb"""[<:]c\s[^<>]*?\br=["']([A-Za-z]{1,7})(\d{1,12})["'][^<>]*(?<!/)>""")
+_FILLED_CELL = re.compile(rb'[<:]c [^<>]{0,99}?\br="([A-Z]{1,7})(\d{1,12})"[^<>]{0,99}(?<!/)>')
 
 
 def sheet_grids(raw: bytes, source: str, chosen: str | None) -> dict[str, Grid]:
@@ -75,7 +75,7 @@ def _extent(sheet: bytes) -> int:
         letters.add(found[1])
         height = max(height, int(found[2]))
     for column in letters:
-        places = enumerate(reversed(column.upper()))
+        places = enumerate(reversed(column))
         width = max(width, sum((letter - ord("@")) * 26**k for k, letter in places))
     return height * width
 
