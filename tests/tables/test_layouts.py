@@ -102,6 +102,18 @@ def test_days_and_weeks_across(pairs):
     assert weeks == {"2015-12-20": 5, "2015-12-27": 6, "2016-01-03": 7}
 
 
+def test_years_over_weeks_or_months(pairs):
+    weeks = pairs("Year,2020,,2021 / MMWR week,52,53,1 / cases,5,6,7")
+    assert weeks == {"2020-12-26": 5, "2021-01-02": 6, "2021-01-09": 7}
+    months = pairs(",2019,2020,2020 / place,Dec,Jan,Feb / A,5,6,7", "A")
+    assert months == {"2019-12-31": 5, "2020-01-31": 6, "2020-02-29": 7}
+
+
+def test_places_that_share_no_date_are_named(read):
+    notes = read("t,place,cases / 1,A,4 / 2,A,1 / 3,B,7 / 4,B,2").notes
+    assert "one series is made of 'A', 'B' in 'place'" in notes
+
+
 def test_rows_are_picked_or_summed(pairs):
     assert pairs(PLACES, where={"PLACE": " be"}) == {"2020-03-01": 10, "2020-03-02": 20}
     assert pairs(PLACES, sum=True) == {"2020-03-01": 11, "2020-03-02": 22}
@@ -153,6 +165,7 @@ def test_doubts_are_voiced(read, text, options, warning):
         (f"{TABLE} / 2020-03-04,1,234,", {}, "row 5: 4 cells under a header of 3"),
         (TABLE.replace(",4,1", ',4,"1'), {}, "row 2: a quote is not closed"),
         (f"{TABLE} / day,tests,beds / 2020-03-04,1,1", {}, "row 5: .* like a new header"),
+        (f"{TABLE} / date,tests / 2020-03-04,1", {}, "row 5: .* like a new header"),
         (f"{TABLE} / 2020-03-03,5,2", {}, r"2 rows \(4, 5\) give a value for 2020-03-03"),
         (PLACES, {}, r"(?s)--where place=A.*--sum.*place: 'A', 'Bé'"),
         (PLACES, {"where": {"plaec": "A"}}, "Did you mean 'place'"),

@@ -9,7 +9,7 @@ import epiweeks
 import pandas as pd
 import pytest
 from helpers import quietly
-from hypothesis import example, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 import epimedia as em
@@ -41,6 +41,8 @@ def days_from(first, count):
     shape=st.sets(st.sampled_from(["title", "footer", "newest first", "wide"])),
 )
 def test_dialects(path, first, counts, places, marks, separator, pattern, encoding, blank, shape):
+    # Between commas, a point with nothing against it is a decimal point.
+    assume((separator, marks[0], places) != (",", ".", 0))
     days, values = days_from(first, len(counts)), [x and x / 10**places for x in counts]
     spelling = str.maketrans(dict(zip(",.", marks, strict=True)))
     cells = [blank if x is None else f"{x:,.{places}f}".translate(spelling) for x in values]

@@ -9,7 +9,7 @@ import numpy as np
 from epimedia.tables import words as said
 from epimedia.tables.amounts import is_number
 from epimedia.tables.layout import Layout
-from epimedia.tables.notations import Notation, digits, notation_of, packed_day
+from epimedia.tables.notations import Notation, digits, notation_of, packed_day, packed_period
 from epimedia.tables.stamps import Stamp, full_year, month_named
 from epimedia.tables.words import is_named, quoted, some, words
 
@@ -35,6 +35,8 @@ def clocks_in(layout: Layout, chosen: str | None) -> list[Clock]:
     singles = [_single_clock(layout, k, k in named) for k in layout.columns]
     if not named and not any(singles):
         named = {k for k in layout.columns if words(layout.names[k]) & (said.DATE - {"data"})}
+        if all(packed_day(x) or packed_period(x) for x in layout.sample(layout.columns[0])):
+            named.add(layout.columns[0])
         singles = [_single_clock(layout, k, is_time=True) for k in sorted(named)]
     clocks = [*filter(None, singles), *_joint_clocks(layout)]
     varying = [x for x in clocks if any(len(set(layout.sample(k))) > 1 for k in x.columns)]
@@ -56,8 +58,6 @@ def _single_clock(layout: Layout, column: int, is_time: bool) -> Clock | None:
     if cells and all(map(_is_season, cells)) and not words(name) & (said.WEEK | said.MONTH):
         return None
     found = notation_of(cells, name, is_time)
-    if not found and column == layout.columns[0] and all(map(packed_day, cells)) and cells:
-        found = packed_day, ""
     return Clock((column,), *found) if found else None
 
 

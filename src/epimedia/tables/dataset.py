@@ -131,6 +131,7 @@ class Dataset:
         if not repeats.size:
             if times[0] > times[-1]:
                 remarks.notes.append("the file has the newest first")
+            selection.note_mixed(layout, rows, contents.labels, remarks)
             return times[order], values[order]
         if self._reading.sum:
             moments = np.zeros(len(rows)) if contents.is_wide else times

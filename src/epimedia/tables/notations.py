@@ -19,7 +19,7 @@ _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 def notation_of(cells: Sequence[str], name: str, is_time: bool) -> tuple[Notation, str] | None:
     """Digits alone are dates only where `is_time` says that the cells are times."""
 
-    if 2 * sum(stamp_of(cell) is not None for cell in cells) > len(cells):
+    if 2 * sum(stamp_of(cell) is not None for cell in cells) >= len(cells) > 0:
         return stamp_of, ""
     numbers, unit = list(filter(is_number, cells)), words(name)
     if not is_time or 2 * len(numbers) <= len(cells):
@@ -28,7 +28,7 @@ def notation_of(cells: Sequence[str], name: str, is_time: bool) -> tuple[Notatio
     is_serial = unit & (said.DATE | said.WEEK | said.MONTH) or min(map(len, numbers)) > 4
     for notation, remark, applies in (
         (packed_day, "", True),
-        (_packed_period, "", True),
+        (packed_period, "", True),
         (_unix_time, "Unix times, in UTC", True),
         (_dotted_period, "", unit & (said.WEEK | said.MONTH)),
         (_serial, "a spreadsheet's day numbers", is_serial and not unit & said.TIME),
@@ -55,7 +55,7 @@ def packed_day(cell: str) -> Stamp | None:
     return Stamp("day", *map(int, found.groups())) if found else None
 
 
-def _packed_period(cell: str) -> Stamp | None:
+def packed_period(cell: str) -> Stamp | None:
     found = re.fullmatch(_YEAR + r"([0-5]\d)", digits(cell))
     return Stamp("digits", int(found[1]), int(found[2])) if found and found[2] != "00" else None
 

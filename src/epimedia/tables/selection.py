@@ -70,6 +70,16 @@ def several_rows(
     return layout.grid.error(cause, "\n".join((hint, *choices)))
 
 
+def note_mixed(layout: Layout, rows: Indices, labels: Sequence[int], remarks: Remarks) -> None:
+    """Two places that never share a date would pass for one."""
+    for column in labels:
+        cells = list(filter(None, layout.cells(column, rows)[0]))
+        if 1 < len(cells) <= len(rows) / 2:
+            remarks.notes.append(
+                f"one series is made of {some(cells, 3)} in {quoted(layout.names[column])}"
+            )
+
+
 def added(times: Floats, values: Floats, members: int, remarks: Remarks) -> tuple[Floats, Floats]:
     """The sum at each time, which is missing unless it has all of at least `members` parts."""
     distinct, inverse, sizes = np.unique(times, return_inverse=True, return_counts=True)

@@ -8,7 +8,7 @@ import numpy as np
 from epimedia.tables.amounts import is_missing, is_number
 from epimedia.tables.grid import Mask, Remarks
 from epimedia.tables.layout import Layout
-from epimedia.tables.words import TOTAL, counted, quoted, words
+from epimedia.tables.words import TOTAL, counted, names_time, quoted, words
 
 
 def is_total(cells: list[str]) -> bool:
@@ -34,7 +34,7 @@ def check_undated(layout: Layout, columns: Sequence[int], is_dated: Mask, remark
         elif has_values:
             hint = "Correct it, or remove the row."
             raise grid.error(f"{quoted(time)} is not a date or a time", hint, row)
-        elif all(cells[k] for k in layout.columns):
+        elif names_time(time) or all(cells[k] for k in layout.columns):
             hint = "Keep one table in the file, or remove the row."
             raise grid.error("a row of words stands among the data, like a new header", hint, row)
         else:

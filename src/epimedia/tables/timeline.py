@@ -33,8 +33,7 @@ class Timeline:
 
 
 def timeline_across(layout: Layout, reading: Reading) -> Timeline:
-    row, remarks = layout.header.rows[0], Remarks()
-    cells = layout.grid.spelt(layout.grid.codes[row, list(layout.header.time_columns)])
+    row, cells, remarks = layout.header.rows[0], layout.header.time_cells, Remarks()
     remarks.notes.append(f"time runs across, from {quoted(cells[0])} to {quoted(cells[-1])}")
     if not (found := notation_of(cells, "date", is_time=True)):
         remarks.notes.append("these are numbers, so the output's 'date' is model time")
@@ -46,7 +45,8 @@ def timeline_across(layout: Layout, reading: Reading) -> Timeline:
     stamps = [stamp for cell in cells if (stamp := found[0](cell))]
     if len(stamps) < len(cells):
         raise error(0, f"{some(x for x in cells if not found[0](x))} is not a date", "")
-    days, unit = Dating(stamps, cells, "", layout.titles, reading, remarks, error).days()
+    name = " ".join(x for k in layout.header.rows for x in layout.grid.row(k) if said.names_time(x))
+    days, unit = Dating(stamps, cells, name, layout.titles, reading, remarks, error).days()
     return Timeline(days, unit, remarks=remarks)
 
 

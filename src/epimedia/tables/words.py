@@ -14,7 +14,7 @@ def _listed(text: str) -> frozenset[str]:
 DATE = _listed("date dates datum data fecha dato datetime timestamp")
 DAY = _listed("day days tag jour dia giorno dag")
 WEEK = _listed(
-    "week weeks wk woche kw kalenderwoche meldewoche semaine semana settimana vecka uke uge "
+    "week weeks wk woche kw mw kalenderwoche meldewoche semaine semana settimana vecka uke uge "
     "epiweek isoweek mmwrweek yearweek weeknum weekno yyyyww"
 )
 MONTH = _listed("month months monat mois mes mese maand yearmonth yyyymm")

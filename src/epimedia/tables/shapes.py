@@ -1,0 +1,30 @@
+"""Rows in outline, which is enough to tell a header from data."""
+
+from dataclasses import dataclass
+
+from epimedia.tables.amounts import is_missing, is_number
+from epimedia.tables.stamps import stamp_of
+
+# A row is summed up as a letter for each cell.
+BLANK, TEXT, NUMBER, TIME = " ", "a", "1", "d"
+
+
+@dataclass(frozen=True)
+class Header:
+    rows: tuple[int, ...]
+    time_columns: tuple[int, ...] = ()  # of a wide table
+    time_cells: tuple[str, ...] = ()  # what heads them
+
+
+def kind_of(cell: str) -> str:
+    if is_missing(cell) and cell.lower() != "x":
+        return BLANK
+    return NUMBER if is_number(cell) else TIME if stamp_of(cell) else TEXT
+
+
+def filled(shape: str) -> int:
+    return len(shape) - shape.count(BLANK)
+
+
+def has_data(shape: str) -> bool:
+    return NUMBER in shape or TIME in shape
