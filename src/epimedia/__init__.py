@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from epimedia.api.analysis import Analysis, analyze
     from epimedia.api.bifurcation import Diagram, bifurcate
     from epimedia.api.conversion import convert
+    from epimedia.api.data import Series, data
     from epimedia.api.runs import Runs
     from epimedia.api.sensitivity import Sensitivity, sensitivity
     from epimedia.api.simulation import simulate
@@ -33,10 +34,12 @@ __all__ = [
     "Reproduction",
     "Runs",
     "Sensitivity",
+    "Series",
     "Sweep",
     "analyze",
     "bifurcate",
     "convert",
+    "data",
     "load",
     "models",
     "reproduce",
@@ -50,6 +53,7 @@ _HOMES = {
     "api.analysis": ("Analysis", "analyze"),
     "api.bifurcation": ("Diagram", "bifurcate"),
     "api.conversion": ("convert",),
+    "api.data": ("Series", "data"),
     "api.runs": ("Runs",),
     "api.sensitivity": ("Sensitivity", "sensitivity"),
     "api.simulation": ("simulate",),

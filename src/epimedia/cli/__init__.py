@@ -16,6 +16,7 @@ from epimedia.cli.catalogue import models, show
 from epimedia.cli.convert import convert
 from epimedia.cli.options import COMMAND
 from epimedia.cli.reproduce import reproduce
+from epimedia.cli.data import data
 from epimedia.cli.sensitivity import sensitivity
 from epimedia.cli.simulate import simulate
 from epimedia.cli.sweep import sweep
@@ -27,7 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (
+for _command in (analyze, simulate, bifurcate, sweep, sensitivity, reproduce, data, models, show, convert):
     analyze,
     simulate,
     bifurcate,
@@ -38,6 +39,7 @@ for _command in (
     show,
     convert,
 ):
+for _command in (analyze, simulate, bifurcate, sweep, sensitivity, reproduce, data, models, show, convert):
     app.command()(_command)
 
 
