@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from epimedia.api.bifurcation import Diagram, bifurcate
     from epimedia.api.conversion import convert
     from epimedia.api.data import Series, data
+    from epimedia.api.fitting import Comparison, Fit, compare, fit
+    from epimedia.api.forecasting import Backtest, Forecast, backtest, forecast
     from epimedia.api.runs import Runs
     from epimedia.api.sensitivity import Sensitivity, sensitivity
     from epimedia.api.simulation import simulate
@@ -25,10 +27,14 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Analysis",
+    "Backtest",
+    "Comparison",
     "ComputationError",
     "Diagram",
     "EpimediaError",
     "EpimediaWarning",
+    "Fit",
+    "Forecast",
     "InputError",
     "Model",
     "Reproduction",
@@ -37,9 +43,13 @@ __all__ = [
     "Series",
     "Sweep",
     "analyze",
+    "backtest",
     "bifurcate",
+    "compare",
     "convert",
     "data",
+    "fit",
+    "forecast",
     "load",
     "models",
     "reproduce",
@@ -54,6 +64,8 @@ _HOMES = {
     "api.bifurcation": ("Diagram", "bifurcate"),
     "api.conversion": ("convert",),
     "api.data": ("Series", "data"),
+    "api.fitting": ("Comparison", "Fit", "compare", "fit"),
+    "api.forecasting": ("Backtest", "Forecast", "backtest", "forecast"),
     "api.runs": ("Runs",),
     "api.sensitivity": ("Sensitivity", "sensitivity"),
     "api.simulation": ("simulate",),

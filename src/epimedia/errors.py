@@ -2,7 +2,9 @@
 
 import difflib
 import unicodedata
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class EpimediaError(Exception):
@@ -19,6 +21,18 @@ class ComputationError(EpimediaError, RuntimeError):
 
 class EpimediaWarning(UserWarning):
     """A result was produced, with something the user should know about it."""
+
+
+@contextmanager
+def needing(extra: str, library: str) -> Iterator[None]:
+    """Around the import of what an extra installs."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=FutureWarning):
+            yield
+    except ImportError:
+        raise InputError(
+            f'this needs {library}\nIn a clone of epimedia, run: pip install ".[{extra}]"'
+        ) from None
 
 
 def suggest(name: str, known: Iterable[str], plural: str = "names") -> str:

@@ -145,7 +145,7 @@ def test_a_message_shows_the_line_and_underlines_the_name(load):
         ("beta = 0.4", 'beta = "2*beta"', 26, "cycle", "cannot use itself"),
         ("name", "format = 2\nname", 1, "unknown format 2", "later epimedia"),
         ("name", "until = -5\nname", 1, "'until' is -5", "positive"),
-        ("[events", "[inputs]\n[events", 21, "not supported", "Remove"),
+        ("[events", "[input]\n[events", 21, "unknown key", "'inputs'"),
     ],
     ids=lambda value: str(value)[:16],
 )

@@ -1,16 +1,15 @@
 """`bifurcate` and its result."""
 
-import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from sympy import Symbol
 
 from epimedia.api.ranges import LARGEST, Range, checked_range
-from epimedia.api.reported import Reported
+from epimedia.api.reported import Reported, announced
 from epimedia.dynamics.orbits.survey import MOST_STATES
 from epimedia.engine.request import check_seed, checked_name
-from epimedia.errors import EpimediaWarning, InputError, printable, suggest
+from epimedia.errors import InputError, printable, suggest
 from epimedia.formats.catalogue import ModelLike, load
 from epimedia.model.expansion import expanded
 from epimedia.model.faults import reported
@@ -37,7 +36,7 @@ _NARROWEST = 1e-7
 class Diagram(Bifurcations, Reported):
     """Branches, special points and regions. Printed, it is the command's summary."""
 
-    _shown: str | None = None  # the state that the report draws
+    _shown: str | None = None  # the state that is drawn by default
 
     def to_dict(self) -> dict[str, Any]:
         """What `epimedia bifurcate --json` prints."""
@@ -54,12 +53,14 @@ class Diagram(Bifurcations, Reported):
         from epimedia.report.figures.diagram import diagram_figure
         from epimedia.report.figures.regions import map_figure
 
-        return diagram_figure(self, state) if len(self.vary) == 1 else map_figure(self)
+        return (
+            diagram_figure(self, state or self._shown) if len(self.vary) == 1 else map_figure(self)
+        )
 
     def _page(self, in_notebook: bool) -> "Page":
         from epimedia.report.pages.diagram import diagram_page
 
-        return diagram_page(self, self._models[0], lambda: self.plot(self._shown))
+        return diagram_page(self, self._models[0], self.plot)
 
     def __repr__(self) -> str:
         return diagram_summary(self)
@@ -86,9 +87,7 @@ def bifurcate(
     followed = _written_out(model, ranges) if model.patches else model
     with reported(source_of(followed)):
         result = Diagram._of(followed, ranges, bool(cycles), seed)
-    for warning in result.warnings:
-        warnings.warn(warning, EpimediaWarning, stacklevel=2)
-    return result._made_by("bifurcate", [model], ranges, cycles=cycles, seed=seed)
+    return announced(result._made_by("bifurcate", [model], ranges, cycles=cycles, seed=seed))
 
 
 def _checked(model: Model, name: str, ends: Range) -> tuple[str, tuple[float, float]]:

@@ -1,6 +1,5 @@
 """`sensitivity` and its result."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,10 +7,10 @@ import numpy as np
 from sympy import Symbol
 
 from epimedia.api import ranges
-from epimedia.api.reported import Reported
+from epimedia.api.reported import Reported, announced
 from epimedia.api.sweep import RTOL
 from epimedia.engine import request
-from epimedia.errors import EpimediaWarning, InputError
+from epimedia.errors import InputError
 from epimedia.formats.catalogue import ModelLike, load
 from epimedia.model import limits
 from epimedia.model.model import Model, document_of, setting_of
@@ -107,10 +106,8 @@ def sensitivity(
                 "the method 'local' works at the model's values, not over ranges"
             )
         result = Sensitivity._of(question, method, spans, own, samples, seed)
-    for warning in result.warnings:
-        warnings.warn(warning, EpimediaWarning, stacklevel=2)
     options = {"vary": vary, "samples": samples or None, "seed": seed, "until": until, "rtol": rtol}
-    return result._made_by("sensitivity", [model], measure, method=method, **options)
+    return announced(result._made_by("sensitivity", [model], measure, method=method, **options))
 
 
 def _by_default(model: Model, method: str) -> dict[str, None]:

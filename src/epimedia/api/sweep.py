@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epimedia.api import ranges
-from epimedia.api.reported import Reported
+from epimedia.api.reported import Reported, announced
 from epimedia.api.runs import UnknownName
 from epimedia.engine import request
 from epimedia.engine.solve import Array
-from epimedia.errors import ComputationError, EpimediaWarning, InputError, printable, suggest
+from epimedia.errors import ComputationError, InputError, printable, suggest
 from epimedia.formats.catalogue import ModelLike, load
 from epimedia.model import limits
 from epimedia.model.model import Model
@@ -118,9 +117,7 @@ def sweep(
         result = Sweep._of(model, axes, gauge, crew)
     if result._has_only_failures:
         raise ComputationError(result.warnings[-1])
-    for warning in result.warnings:
-        warnings.warn(warning, EpimediaWarning, stacklevel=2)
-    return result._made_by("sweep", [model], vary, measures, until=until, rtol=rtol)
+    return announced(result._made_by("sweep", [model], vary, measures, until=until, rtol=rtol))
 
 
 def _count(name: str, how: Any) -> int:

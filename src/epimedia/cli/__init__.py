@@ -14,9 +14,12 @@ from epimedia.cli.analyze import analyze
 from epimedia.cli.bifurcate import bifurcate
 from epimedia.cli.catalogue import models, show
 from epimedia.cli.convert import convert
+from epimedia.cli.data import data
+from epimedia.cli.fit import compare, fit
+from epimedia.cli.forecast import backtest, forecast
+from epimedia.cli.groups import flattened
 from epimedia.cli.options import COMMAND
 from epimedia.cli.reproduce import reproduce
-from epimedia.cli.data import data
 from epimedia.cli.sensitivity import sensitivity
 from epimedia.cli.simulate import simulate
 from epimedia.cli.sweep import sweep
@@ -28,19 +31,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (analyze, simulate, bifurcate, sweep, sensitivity, reproduce, data, models, show, convert):
-    analyze,
-    simulate,
-    bifurcate,
-    sweep,
-    sensitivity,
-    reproduce,
-    models,
-    show,
-    convert,
-):
-for _command in (analyze, simulate, bifurcate, sweep, sensitivity, reproduce, data, models, show, convert):
-    app.command()(_command)
+_ANALYSES = (analyze, simulate, bifurcate, sweep, sensitivity, reproduce)
+for _command in (*_ANALYSES, data, fit, compare, forecast, backtest, models, show, convert):
+    app.command()(flattened(_command))
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,4 +1,3 @@
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -28,16 +27,10 @@ def bifurcate(
     ] = None,
     seed: options.Seed = 0,
     json: options.Json = False,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="PATH",
-            help="Also write a report (.html), the figure (.png, .svg, .pdf), .json or .csv.",
-        ),
-    ] = None,
+    out: options.AlsoOut = None,
 ) -> None:
     """Follow every equilibrium and cycle as one parameter varies, or map two."""
-    kind = options.out_format(out, (".html", *options.FIGURES, ".json", ".csv"))
+    options.out_format(out, options.USUAL)
     ranges = dict(map(_range, vary))
     if len(ranges) < len(vary) or len(vary) > 2:
         raise InputError("give --vary once, or twice for two different parameters")
@@ -47,20 +40,12 @@ def bifurcate(
     with progress_shown():
         result = em.bifurcate(chosen, ranges, cycles=cycles, seed=seed)
 
-    from epimedia.report.data import branch_table, table_pieces, to_json
+    from epimedia.report.data import branch_table
     from epimedia.report.diagram_summary import diagram_summary
 
-    text = to_json(result.to_dict()) if json else diagram_summary(result, options.emphasis()) + "\n"
-    options.write([text])
-    if kind == ".json":
-        options.write([to_json(result.to_dict())], out)
-    elif kind == ".csv":
-        options.write(table_pieces(branch_table(result)), out)
-    elif kind == ".html" and out:
-        result._shown = show
-        options.write_report(result, out)
-    elif out:
-        options.write_figure(result.plot(show), out)
+    options.tell(result, json, diagram_summary)
+    result._shown = show
+    options.write_result(result, out, branch_table)
 
 
 def _range(text: str) -> tuple[str, list[str] | None]:

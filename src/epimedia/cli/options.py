@@ -12,7 +12,7 @@ import typer
 
 import epimedia as em
 from epimedia.cli.progress import progress_shown
-from epimedia.errors import InputError, suggest
+from epimedia.errors import InputError, printable, suggest
 from epimedia.formats.files import check_writable, replacing
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from epimedia.api.reported import Reported
 
 FIGURES = (".png", ".svg", ".pdf")
+USUAL = (".html", *FIGURES, ".json", ".csv")
 COMMAND = ContextVar("command", default="epimedia")  # as it was typed
 
 ModelName = Annotated[
@@ -53,6 +54,13 @@ Workers = Annotated[
 ]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Do the work on this Dask cluster instead.")
+]
+AlsoOut = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="PATH",
+        help="Also write a report (.html), the figure (.png, .svg, .pdf), .json or .csv.",
+    ),
 ]
 Rtol = Annotated[float, typer.Option(metavar="TOL", help="The relative error allowed in a step.")]
 MEASURES = "R0, endemic(X), peak(X), peak_time(X), final(X), total(FLOW) or time_below(X, LEVEL)"
@@ -136,6 +144,31 @@ def write_report(result: "Reported", out: Path) -> None:
     with progress_shown():
         page = result._html(COMMAND.get())
     write([page], out)
+
+
+def tell(result: Any, json: bool, summary: Callable[[Any, Callable[[str], str]], str]) -> None:
+    from epimedia.report.data import to_json
+
+    write([to_json(result.to_dict()) if json else summary(result, emphasis()) + "\n"])
+
+
+def write_result(result: Any, out: Path | None, table: Callable[[Any], Any]) -> None:
+    """In one of the `USUAL` formats."""
+    from epimedia.report.data import table_pieces, to_json
+
+    if out is None:
+        return
+    if (kind := out.suffix.lower()) == ".html":
+        write_report(result, out)
+    elif kind in FIGURES:
+        write_figure(result.plot(), out)
+    else:
+        write([to_json(result.to_dict())] if kind == ".json" else table_pieces(table(result)), out)
+
+
+def note(texts: Iterable[str]) -> None:
+    for text in texts:
+        print(printable(f"note: {text}"), file=sys.stderr)
 
 
 def wrote(out: Path) -> None:

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from epimedia.dynamics.progress import LOGGER
+from epimedia.dynamics.progress import LOGGER, NOTES
 from epimedia.errors import printable
 
 # Seconds: before anything is shown, and between lines on a terminal and in a log.
@@ -20,6 +20,24 @@ class _Latest(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         self.task = printable(record.getMessage())
+
+
+class _Noting(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(printable(f"note: {record.getMessage()}"), file=sys.stderr)
+
+
+@contextmanager
+def _heard(logger: logging.Logger, handler: logging.Handler) -> Iterator[None]:
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(logging.NOTSET)
+        logger.propagate = True
 
 
 @contextmanager
@@ -42,15 +60,10 @@ def progress_shown() -> Iterator[None]:
         if is_screen and width:
             print(" " * width, end="\r", file=sys.stderr, flush=True)
 
-    LOGGER.addHandler(latest)
-    LOGGER.setLevel(logging.INFO)
-    LOGGER.propagate = False
     (clock := threading.Thread(target=show, daemon=True)).start()
     try:
-        yield
+        with _heard(LOGGER, latest), _heard(NOTES, _Noting()):
+            yield
     finally:
         done.set()
         clock.join()
-        LOGGER.removeHandler(latest)
-        LOGGER.setLevel(logging.NOTSET)
-        LOGGER.propagate = True

@@ -1,4 +1,3 @@
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -40,16 +39,10 @@ def sensitivity(
     scheduler: options.Scheduler = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Scatters the points.")] = 0,
     json: options.Json = False,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="PATH",
-            help="Also write a report (.html), the figure (.png, .svg, .pdf), .json or .csv.",
-        ),
-    ] = None,
+    out: options.AlsoOut = None,
 ) -> None:
     """Find which parameters matter to a measure, and by how much."""
-    kind = options.out_format(out, (".html", *options.FIGURES, ".json", ".csv"))
+    options.out_format(out, options.USUAL)
     if len(measure) > 1:
         raise InputError("sensitivity takes one --measure at a time")
     ranges = options.varied(vary, _range) if vary else None
@@ -68,19 +61,11 @@ def sensitivity(
             scheduler=scheduler,
         )
 
-    from epimedia.report.data import index_table, table_pieces, to_json
+    from epimedia.report.data import index_table
     from epimedia.report.levers_summary import levers_summary
 
-    text = to_json(result.to_dict()) if json else levers_summary(result, options.emphasis()) + "\n"
-    options.write([text])
-    if kind == ".json":
-        options.write([to_json(result.to_dict())], out)
-    elif kind == ".csv":
-        options.write(table_pieces(index_table(result)), out)
-    elif kind == ".html" and out:
-        options.write_report(result, out)
-    elif out:
-        options.write_figure(result.plot(), out)
+    options.tell(result, json, levers_summary)
+    options.write_result(result, out, index_table)
 
 
 def _range(text: str) -> tuple[str, list[str] | None]:

@@ -3,6 +3,11 @@
 import logging
 
 LOGGER = logging.getLogger("epimedia.progress")
+NOTES = logging.getLogger("epimedia.notes")  # how the input was understood
+
+
+def noted(note: str) -> None:
+    NOTES.info(note)
 
 
 def working_on(task: str) -> None:

@@ -88,7 +88,7 @@ def solve(
     (runs,) = {len(chance.seeds)} if chance else {len(x) for x in varied.values()} or {1}
     totalled = program.model.flows if chance is None or chance.flows else 0
     capacity = _TRACED_STEPS if trace and runs == 1 else 0
-    threads = min(workers or _processors(), -(-runs // (2 * LANES)))
+    threads = min(workers or processors(), -(-runs // (2 * LANES)))
     # A stretch of runs for each thread, so that they do not wait on the same new memory pages.
     edges = np.arange(threads + 1, dtype=np.int64) * runs // threads
     batch = Batch(
@@ -184,7 +184,7 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="epimedia")
 
 
-def _processors() -> int:
+def processors() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

@@ -55,9 +55,17 @@ def write_model(model: Model) -> str:
     import tomlkit
 
     source = source_of(model)
-    if source is not None and not replaced_in(model) and not model.patches:
-        return source.text
     tables = tables_of(model)
+    # What was read from other files is written in, and a scenario may have replaced an input.
+    if source is not None and "inputs" in tables:
+        source = None
+    if (
+        source is not None
+        and not replaced_in(model)
+        and not model.patches
+        and "start" not in tables
+    ):
+        return source.text
     patch_tables = {
         key: tomlkit.string(f"\n{text}", multiline=True) if "\n" in text else text
         for key, text in tables.get("patches", {}).items()
@@ -73,6 +81,8 @@ def write_model(model: Model) -> str:
         return tomlkit.dumps({"format": FORMAT} | tables)
 
     page: Any = tomlkit.parse(scan(source.name, source.text)[1])
+    if "start" in tables and str(page.get("start")) != tables["start"]:
+        page["start"] = tables["start"]
     if patch_tables:
         for key in page["patches"].keys() - {"moves"}:
             del page["patches"][key]

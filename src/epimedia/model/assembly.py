@@ -13,11 +13,12 @@ from epimedia.model.conditions import read_hypotheses
 from epimedia.model.faults import Fault, Key, describe, within
 from epimedia.model.functions import TIME, Arrivals, AtLeast, Departures, Equal, Mod, Stepwise
 from epimedia.model.names import Entry, Names
+from epimedia.model.observations import read_observation
 from epimedia.model.patches import Geography, Patches, split_name
 from epimedia.model.schema import Document, Range, top_level_hint
 from epimedia.model.system import Event, Flow, Setting, System
 
-_PRIORS = ("normal", "uniform", "loguniform", "lognormal", "exponential", "gamma", "beta")
+PRIORS = ("normal", "uniform", "loguniform", "lognormal", "exponential", "gamma", "beta")
 
 
 class Assembly:
@@ -44,6 +45,13 @@ class Assembly:
         self.system = System(self.states, parameters, rates, flows, events, geography)
         self.setting = self._setting()
         self.new_infections = self._new_infections()
+        self.observations = {
+            name: read_observation(name, entry, names)
+            for name, entry in document.observations.items()
+        }
+        for name in (name for name in document.forecast.drift if name not in document.parameters):
+            hint = suggest(name, document.parameters, "parameters")
+            raise Fault(f"unknown parameter '{name}' to drift", hint, ("forecast", "drift", name))
         self._check_changed_parameters()
         self._check_scenario_names()
         self._check_priors()
@@ -212,14 +220,14 @@ class Assembly:
         for name, parameter in self.document.parameters.items():
             if parameter.prior is not None:
                 family = re.fullmatch(r"\s*(\w*)\s*(\([^()]*\))?\s*", parameter.prior)
-                if family is None or family[1] not in _PRIORS:
-                    hint = suggest(parameter.prior.partition("(")[0], _PRIORS, "priors")
+                if family is None or family[1] not in PRIORS:
+                    hint = suggest(parameter.prior.partition("(")[0], PRIORS, "priors")
                     key = ("parameters", name, "prior")
                     raise Fault(f"unknown prior for parameter '{name}'", hint, key)
 
     def check_replaceable(self, name: str, key: Key, place: str = "") -> None:
         document = self.document
-        known = [*document.parameters, *document.states, *document.definitions]
+        known = [*document.parameters, *document.states, *document.definitions, *document.inputs]
         plain, patch = split_name(name) if self.patches else (name, None)
         if self.patches and patch is not None:
             known = [*document.parameters, *document.states]

@@ -9,6 +9,7 @@ from functools import lru_cache
 import sympy
 from sympy import Expr, S, Symbol
 
+from epimedia.model.curves import Segment
 from epimedia.model.functions import Across, If, Log, Shorthand, Smooth, is_power
 
 
@@ -41,7 +42,8 @@ def _by_argument(node: Expr, k: int) -> Expr:
     if is_power(node):
         base, exponent = node.args
         return node * Log(base) if k else exponent * node.func(base, exponent - 1)
-    return type(node).slope(node.args[0]) if isinstance(node, Smooth) else S.Zero
+    has_slope = isinstance(node, Smooth) or (isinstance(node, Segment) and k == 1)
+    return type(node).slope(node.args[0]) if has_slope else S.Zero
 
 
 def derivative(expression: Expr, symbol: Symbol) -> Expr:

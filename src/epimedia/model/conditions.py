@@ -104,8 +104,12 @@ def _names_reached(
     return reached
 
 
+def _moving(names: Names) -> set[str]:
+    return {"t", *(name for name, table in names.tables.items() if table in ("states", "inputs"))}
+
+
 def _check_constant(when: Entry, names: Names, definitions: Mapping[str, Entry]) -> None:
-    if moving := sorted(_names_reached([when], names, definitions) & {"t", *names.states}):
+    if moving := sorted(_names_reached([when], names, definitions) & _moving(names)):
         cause = f"condition '{when.key[1]}' must be constant, but depends on '{moving[0]}'"
         raise when.fault(cause, "Use parameters, constant definitions and R0.", moving[0])
 

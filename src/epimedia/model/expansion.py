@@ -61,6 +61,7 @@ class Expansion:
     def model(self) -> Model:
         document, system = self._document, self._system
         kept = document.model_dump(include={"name", "description", "citation", "time_unit"})
+        kept |= document.model_dump(include={"start", "inputs"}, exclude_unset=True, warnings=False)
         spans = {"until": self._setting.until, "period": self._setting.period}
         rates = dict(zip(system.states, system.rates, strict=True))
         return Model(

@@ -18,6 +18,8 @@ _NOUNS = {
     "events": "event",
     "scenarios": "scenario",
     "conditions": "condition",
+    "inputs": "input",
+    "observations": "observation",
 }
 _EXCERPT_WIDTH = 100
 

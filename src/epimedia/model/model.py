@@ -14,7 +14,9 @@ from epimedia.model.algebra import exact
 from epimedia.model.assembly import Assembly
 from epimedia.model.conditions import Hypotheses, keep_assumptions
 from epimedia.model.faults import Key, Source, reported
+from epimedia.model.inputs import with_files_read
 from epimedia.model.names import Names
+from epimedia.model.observations import Observation
 from epimedia.model.patch_tables import read_patches
 from epimedia.model.patches import Patches, in_each_patch, split_name, without_travel
 from epimedia.model.schema import Document, check_quantity, composed, read_document
@@ -48,10 +50,13 @@ class Model:
         self._read(tables, None)
 
     def _read(self, tables: Mapping[str, Any], source: Source | None) -> Self:
-        patches = None
+        patches, folder = None, source.folder if source else Path()
+        if tables.get("inputs"):
+            with reported(source):
+                tables = {**tables, "inputs": with_files_read(read_document(tables), folder)}
         if tables.get("patches") is not None:
             with reported(source):
-                patches = read_patches(read_document(tables), source.folder if source else Path())
+                patches = read_patches(read_document(tables), folder)
             rest = {key: x for key, x in tables["patches"].items() if key == "moves"}
             tables = {**tables, "patches": rest}
         self._build(tables, source, {}, patches)
@@ -177,6 +182,9 @@ class Model:
             if table == "definitions":
                 keep_assumptions(tables, name, given)
                 tables[table][name] = given
+            elif table == "inputs":
+                del tables[table][name]
+                tables.setdefault("definitions", {})[name] = given
             elif table:
                 tables[table][name]["initial" if table == "states" else "value"] = given
         return tables
@@ -285,6 +293,21 @@ def setting_of(model: Model) -> Setting:
 
 def hypotheses_of(model: Model) -> Mapping[str, Hypotheses]:
     return model._assembly.hypotheses
+
+
+def observations_of(model: Model) -> Mapping[str, Observation]:
+    return model._assembly.observations
+
+
+def set_by_scenario(model: Model) -> tuple[str, ...]:
+    return tuple(name for name, key in model._origins.items() if key[0] == "scenarios")
+
+
+def with_tables(model: Model, **tables: Any) -> Model:
+    """A copy with whole keys or tables replaced."""
+    return _rebuild(
+        model._tables_with({}) | tables, model._source, model._origins, patches_of(model)
+    )
 
 
 def source_of(model: Model) -> Source | None:

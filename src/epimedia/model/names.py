@@ -14,10 +14,11 @@ from epimedia.model.algebra import rewrite, substitute
 from epimedia.model.faults import Fault, Key, within
 from epimedia.model.functions import PATCH_COUNT, At
 from epimedia.model.grammar import FULL_NAME, NAME, PASTED, RESERVED, Formula, parse
+from epimedia.model.inputs import input_expressions
 from epimedia.model.patches import Network, split_name
 from epimedia.model.schema import Document, top_level_hint
 
-_TABLES = ("states", "parameters", "definitions", "flows")
+_TABLES = ("states", "parameters", "definitions", "flows", "inputs")
 _MEANT = {"e": "For e^x, write exp(x).", "time": "Time is t.", "π": "Write pi."}
 _FLOW = re.compile(rf"\s*+({FULL_NAME})?\s*+(?:-+>|→|⟶)\s*+({FULL_NAME})?\s*+:")
 
@@ -56,13 +57,15 @@ class Names:
             name: self.read(origins.get(name, (self.tables[name], name)), text)
             for name, text in given.items()
         }
+        for name, tree in input_expressions(document).items():
+            self.entries[name] = Entry(("inputs", name), Formula(name, tree, ()))
         for name, text in document.flows.items():
             self.entries[name] = self._read_flow(name, text)
 
         self._written: dict[Expr, Expr] = {}
         self._sizes: dict[Expr, tuple[int, int]] = {}
         self._total_size = 0
-        for name in self.in_order([*document.definitions, *document.flows]):
+        for name in self.in_order([*document.definitions, *document.flows, *document.inputs]):
             self._written[sympy.Symbol(name)] = self.written_out(self.entries[name])
         self.start_order = self.in_order(self.entries)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import sympy
 from sympy import Expr, S
 
+from epimedia.model.curves import Input
 from epimedia.model.functions import Call, Not, Test, Total, is_power
 
 
@@ -26,6 +27,8 @@ def to_text(expression: Expr) -> str:
         return f" {expression.spelling} ".join(sides)
     if isinstance(expression, Total):
         return f"total({to_text(expression.args[0])})"
+    if isinstance(expression, Input):
+        return expression.spelling
     if isinstance(expression, Call):
         return f"{expression.spelling}({', '.join(map(to_text, expression.args))})"
     return "pi" if expression is sympy.pi else expression.name

@@ -1,5 +1,6 @@
 """The shape of a model: which keys exist and what they hold."""
 
+import datetime
 import math
 import numbers
 import unicodedata
@@ -13,7 +14,6 @@ from epimedia.errors import suggest
 from epimedia.model.faults import Fault
 
 FORMAT = 1
-_PLANNED = ("inputs", "observations")
 
 
 def _limit(given: Any) -> str | float:
@@ -53,6 +53,19 @@ def _in_full(moves: Any) -> Any:
     return moves
 
 
+def _date(given: Any) -> str:
+    try:
+        return datetime.date.fromisoformat(str(given)).isoformat()
+    except ValueError:
+        raise ValueError("a date, such as 2020-03-01") from None
+
+
+def _stamp(given: Any) -> str | float:
+    return _date(given) if isinstance(given, str | datetime.date) else _quantity(given)
+
+
+Date = Annotated[str, PlainValidator(_date)]
+Stamp = Annotated[str | float, PlainValidator(_stamp)]
 Quantity = Annotated[str | float, PlainValidator(_quantity)]
 Limit = Annotated[str | float, PlainValidator(_limit)]
 Range = Annotated[tuple[Limit, Limit], BeforeValidator(_pair)]
@@ -100,6 +113,41 @@ class PatchesEntry(_Table):
     moves: Annotated[dict[str, Quantity], BeforeValidator(_in_full)] = {}
 
 
+class InputEntry(_Table):
+    """A file is read once, and its values are written in: see `inputs`."""
+
+    file: str | None = None
+    column: str | None = None
+    default: pydantic.FiniteFloat | None = None
+    times: tuple[Stamp, ...] | None = None
+    values: tuple[pydantic.FiniteFloat, ...] | None = None
+    zero: Date | None = None
+    doc: str = ""
+    where: dict[str, str | int] = {}
+    cumulative: pydantic.StrictBool = False
+    sum: pydantic.StrictBool = False
+    weeks: str | None = None
+    time: str | None = None
+    dates: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+class ObservationEntry(_Table):
+    count: Quantity | None = None
+    level: Quantity | None = None
+    noise: str | None = None
+    dispersion: Quantity | None = None
+    sd: Quantity | None = None
+    doc: str = ""
+
+
+class ForecastEntry(_Table):
+    window: Annotated[pydantic.FiniteFloat, pydantic.Field(gt=0)] | None = None
+    drift: dict[str, Annotated[pydantic.FiniteFloat, pydantic.Field(ge=0)]] = {}
+
+
 class Document(_Table):
     """A model as its author wrote it."""
 
@@ -112,6 +160,7 @@ class Document(_Table):
     new_infections: tuple[str, ...] | None = None
     until: Quantity | None = None
     period: Quantity | None = None
+    start: Date | None = None
     states: dict[str, Annotated[StateEntry, _short_for("initial")]]
     parameters: dict[str, Annotated[ParameterEntry, _short_for("value")]] = {}
     definitions: dict[str, Quantity] = {}
@@ -121,6 +170,9 @@ class Document(_Table):
     scenarios: dict[str, dict[str, Quantity]] = {}
     conditions: dict[str, ConditionEntry] = {}
     patches: PatchesEntry | None = None
+    inputs: dict[str, InputEntry] = {}
+    observations: dict[str, ObservationEntry] = {}
+    forecast: ForecastEntry = ForecastEntry()
 
 
 _ENTRIES: dict[str, type[_Table]] = {
@@ -129,10 +181,18 @@ _ENTRIES: dict[str, type[_Table]] = {
     "events": EventEntry,
     "conditions": ConditionEntry,
     "patches": PatchesEntry,
+    "inputs": InputEntry,
+    "observations": ObservationEntry,
+    "forecast": ForecastEntry,
 }
 _EXPECTED = {
     "string_type": "text in quotes",
     "bool_type": "true or false",
+    "float_type": "a number",
+    "float_parsing": "a number",
+    "finite_number": "a finite number",
+    "greater_than": "above 0",
+    "greater_than_equal": "0 or more",
     "int_type": "a whole number",
     "tuple_type": 'a list, such as ["E", "I"]',
     "dict_type": "a table of name = value",
@@ -172,8 +232,6 @@ def _fault(error: Mapping[str, Any]) -> Fault:
     table, name = ".".join(key[:-1]), key[-1] if key else ""
     place = f" in {table}" if table else ""
     if error["type"] == "extra_forbidden":
-        if not table and name in _PLANNED:
-            return Fault(f"[{name}] is not supported by this version", "Remove the table.", key)
         known = (_ENTRIES[key[0]] if table else Document).model_fields
         return Fault(f"unknown key '{name}'{place}", suggest(name, known, "keys"), key)
     if error["type"] == "missing":

@@ -14,7 +14,7 @@ from epimedia.dynamics.progress import working_on
 from epimedia.engine.request import check_seed
 from epimedia.errors import EpimediaWarning, InputError, printable, suggest
 from epimedia.formats.catalogue import load
-from epimedia.formats.files import make_folder, replacing
+from epimedia.formats.files import make_folder, write_text
 from epimedia.papers import awareness, sei_exponential, sir_seasonal, sirs_saturating, sis_two_patch
 from epimedia.papers.ledger import UNEXPLAINED, Claim, Exhibit, Ledger
 from epimedia.papers.telling import claim_table, claims_page, claims_summary
@@ -100,8 +100,7 @@ class Reproduction(Reported):
             )
         files[folder / "report.html"] = document(claims_page(drawn), Origin(self._models, command))
         for target, text in files.items():
-            with replacing(target) as file:
-                file.write(text.encode())
+            write_text(target, text)
 
     def _page(self, in_notebook: bool) -> Page:
         return claims_page(self._ledgers)

@@ -71,8 +71,7 @@ def claim_table(claims: Sequence[Claim]) -> dict[str, list[Any]]:
     def cell(value: Any) -> Any:
         if isinstance(value, tuple):
             return "(" + "; ".join(str(x).strip("()") for x in value) + ")"
-        # A spreadsheet would run a formula that starts with a minus.
-        return f"({value})" if isinstance(value, str) and value.startswith("-") else value
+        return value
 
     return {key: [cell(getattr(claim, key)) for claim in claims] for key in vars(claims[0])}
 

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epimedia.errors import printable
+
 if TYPE_CHECKING:
     from epimedia.studies.bifurcations import Bifurcations
     from epimedia.studies.findings import Findings
@@ -122,7 +124,7 @@ def branch_table(found: "Bifurcations") -> dict[str, list[Any]]:
 def table_pieces(columns: Mapping[str, Sequence[Any]]) -> Iterator[str]:
     """CSV of words and numbers, with an empty cell for None."""
     for row in (columns, *zip(*columns.values(), strict=True)):
-        yield ",".join("" if cell is None else _quoted(str(cell)) for cell in row) + "\n"
+        yield ",".join("" if cell is None else _cell(cell) for cell in row) + "\n"
 
 
 def csv_pieces(columns: Mapping[str, Any], whole: bool = False) -> Iterator[str]:
@@ -142,6 +144,14 @@ def csv_in_blocks(
         block = np.column_stack([*columns(slice(start, start + size)).values()])
         text = "".join(",".join(map(repr, row)) + "\n" for row in block.tolist()).replace("nan", "")
         yield text.replace(".0,", ",").replace(".0\n", "\n") if whole else text
+
+
+def _cell(cell: Any) -> str:
+    """No text is left that a spreadsheet would take for a formula."""
+    if not isinstance(cell, str):
+        return str(cell)
+    text = printable(" ".join(cell.split()))
+    return _quoted("'" * text.startswith(("=", "+", "-", "@")) + text)
 
 
 def _quoted(text: str) -> str:

@@ -15,7 +15,7 @@ from functools import lru_cache
 from typing import Any
 
 from epimedia.dynamics.progress import working_on
-from epimedia.errors import ComputationError, EpimediaError, InputError, printable
+from epimedia.errors import ComputationError, EpimediaError, InputError, needing, printable
 from epimedia.version import __version__
 
 CONNECT_SECONDS = 3.0
@@ -89,12 +89,8 @@ class Cluster:
 
 @contextmanager
 def connected(scheduler: Any) -> Iterator[Cluster]:
-    try:
+    with needing("cluster", "Dask"):
         import distributed
-    except ImportError:
-        raise InputError(
-            'a cluster needs Dask\nIn a clone of epimedia, run: pip install ".[cluster]"'
-        ) from None
     if isinstance(scheduler, distributed.Client):
         if scheduler.status != "running":
             raise InputError(f"the Dask client is {scheduler.status}, not running")

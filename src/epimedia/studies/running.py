@@ -1,11 +1,13 @@
 """Who does the work: this machine's threads, or the workers of a Dask cluster."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from epimedia.dynamics.progress import working_on
+from epimedia.engine.solve import processors
 from epimedia.studies.cluster import Cluster, connected
 
 Block = TypeVar("Block")
@@ -30,6 +32,19 @@ class Crew:
             if done < count:
                 working_on(f"{done:,} of {count:,} blocks of runs done")
             yield result
+
+    def side_by_side(
+        self, job: Callable[[Block, int | None], Result], blocks: Sequence[Block]
+    ) -> Iterator[Result]:
+        """In order, for jobs that each use one thread."""
+        if self.cluster:
+            yield from self.cluster.results(job, blocks)
+            return
+        pool = ThreadPoolExecutor(self.workers or processors())
+        try:
+            yield from pool.map(lambda block: job(block, 1), blocks)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
 
 
 @contextmanager

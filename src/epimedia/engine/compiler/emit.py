@@ -9,6 +9,7 @@ from sympy import Expr, Symbol
 
 from epimedia.engine.compiler.vectors import DOUBLES, Value, VectorBuilder
 from epimedia.model import functions as fn
+from epimedia.model.curves import OnCurve, Segment
 from epimedia.model.printing import is_negative
 
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [DOUBLES.as_pointer()] * 4)
@@ -92,9 +93,28 @@ class Emitter:
             return self.value(type(node).meaning(*node.args))
         if isinstance(node, fn.Across):
             return self.across(node)
+        if isinstance(node, OnCurve):
+            return self._on_curve(node)
         if isinstance(node, fn.Floor):
             return b.intrinsic("floor", self.value(node.args[0]))
         return self._call(node.spelling, self.value(node.args[0]))
+
+    def _on_curve(self, node: OnCurve) -> Value:
+        b, curve, cell = self.builder, node.curve, self.value(node.args[0])
+        row = b.plus(cell, b.number(1))
+        rise = b.looked_up(curve.rises, row)
+        if not isinstance(node, Segment):
+            return b.times(rise, b.number(1 / curve.step))
+        place = b.fdiv(
+            b.minus(self.value(node.args[1]), b.number(curve.first)), b.number(curve.step)
+        )
+        value = b.plus(b.looked_up(curve.levels, row), b.times(rise, b.minus(place, cell)))
+        # A step may look past the end of its cell, where a count must not turn negative.
+        return (
+            b.select(b.test("<", value, 0), b.number(0), value)
+            if curve.levels.min() >= 0
+            else value
+        )
 
     def _call(self, name: str, *arguments: Value) -> Value:
         if self.fast and name in _VECTORISED:

@@ -7,7 +7,7 @@ out here: reduce the argument to a small interval, then sum a Taylor series to d
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 
@@ -57,6 +57,29 @@ class VectorBuilder(ir.IRBuilder):
             scalars = [self.extract_element(argument, lane) for argument in arguments]
             value = self.call(self._declared(name, scalars), scalars)
             result = self.insert_element(result, value, lane)
+        return result
+
+    def looked_up(self, table: Any, row: Value) -> Value:
+        """A row past either end of the array, or NaN, reads an end."""
+        name, last = f"table{id(table)}", len(table) - 1
+        if name not in self.module.globals:
+            kind = ir.ArrayType(ir.DoubleType(), len(table))
+            stored = ir.GlobalVariable(self.module, kind, name)
+            stored.initializer, stored.global_constant, stored.linkage = (
+                kind(table.tolist()),
+                True,
+                "internal",
+            )
+        row = self.select(self.test(">", row, 0), row, self.number(0))
+        rows = self.fptosi(
+            self.select(self.test("<", row, last), row, self.number(last)), _INTEGERS
+        )
+        result = self.number(0)
+        for lane in (ir.IntType(32)(lane) for lane in range(LANES)):
+            place = self.gep(
+                self.module.globals[name], [ir.IntType(64)(0), self.extract_element(rows, lane)]
+            )
+            result = self.insert_element(result, self.load(place), lane)
         return result
 
     def exp(self, x: Value) -> Value:

@@ -1,0 +1,86 @@
+"""Checking what the fitting functions are given, and reading it."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from epimedia.dynamics.progress import noted
+from epimedia.errors import InputError, suggest
+from epimedia.inference.columns import open_files
+from epimedia.inference.evidence import Evidence
+from epimedia.inference.gathering import Matching, gather
+from epimedia.model.model import Model, observations_of
+from epimedia.model.schema import composed
+from epimedia.tables.reading import Reading
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+File: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+Data: TypeAlias = "File | Sequence[File]"
+
+
+def names(given: Any, what: str) -> list[str] | None:
+    """From a list, or from text with commas."""
+    if given is None:
+        return None
+    texts = [given] if isinstance(given, str) else given
+    if not isinstance(texts, list | tuple) or not all(isinstance(x, str) for x in texts):
+        raise InputError(f'{what} must be names, as in ["a", "b"]')
+    found = [composed(part.strip()) for text in texts for part in _split(text) if part.strip()]
+    if not found:
+        raise InputError(f"{what} names nothing")
+    return found
+
+
+def _split(text: str) -> list[str]:
+    return (
+        [text]
+        if "[" in text
+        and text.count("[") == 1
+        and text.endswith("]")
+        and "," not in text.partition("[")[0]
+        else text.split(",")
+    )
+
+
+def places(
+    model: Model, data: Data, options: Mapping[str, Any], by: str | None = None
+) -> list[Evidence]:
+    """`options` are `columns`, `start`, `end` and those of `data`."""
+    known = ["columns", "start", "end", *(field.name for field in fields(Reading))]
+    for name in options.keys() - set(known):
+        raise TypeError(f"unexpected keyword argument '{name}'. {suggest(name, known, 'options')}")
+    given = {name: value for name, value in options.items() if value is not None}
+    matching = Matching(
+        _columns(model, given.pop("columns", {})), given.pop("start", None), given.pop("end", None)
+    )
+    files = list(data) if isinstance(data, list | tuple) else [data]
+    if not files or any(file is None for file in files):
+        raise InputError("name a data file after the model")
+    reading = Reading(**given)
+    wanted = [matching.columns.get(name, name) for name in observations_of(model)]
+    opened = open_files(files, reading, wanted, len(matching.columns))
+    if by is None:
+        found = [gather(model, opened, matching, ", ".join(reading.where.values()))]
+    else:
+        found = []
+        for place, part in opened.split(by).items():
+            try:
+                found.append(gather(model, part, matching, place))
+            except InputError as error:
+                raise InputError(f"{by}={place}: {error}") from None
+    for note in found[0].notes:
+        noted(note)
+    return found
+
+
+def _columns(model: Model, given: Any) -> dict[str, str]:
+    if isinstance(given, str) and len(observations_of(model)) == 1:
+        given = dict.fromkeys(observations_of(model), given)
+    if not isinstance(given, Mapping) or not all(
+        isinstance(x, str) for x in (*given, *given.values())
+    ):
+        raise InputError('columns matches observations with columns, as in {"cases": "new cases"}')
+    return {composed(name): column for name, column in given.items()}

@@ -1,0 +1,231 @@
+"""`fit` and `compare`, and their results."""
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epimedia.api.evidence import Data, names, places
+from epimedia.api.reported import Reported, announced
+from epimedia.dynamics.progress import working_on
+from epimedia.engine import request
+from epimedia.errors import InputError, needing
+from epimedia.formats.catalogue import ModelLike, load
+from epimedia.formats.files import write_text
+from epimedia.inference.comparison import Ranking
+from epimedia.inference.curves import Curve, curves_of
+from epimedia.inference.fitting import Fitted
+from epimedia.inference.likelihood import SEARCH_RTOL
+from epimedia.inference.maximum import Problem
+from epimedia.inference.predictor import Conduct
+from epimedia.inference.saved import is_saved_fit, read_fit, source_data
+from epimedia.report.data import plain, to_json, with_model
+from epimedia.report.fit_summary import estimate_table, fit_summary, rank_table, ranking_summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from epimedia.report.pages.blocks import Page
+
+
+class Fit(Fitted, Reported):
+    """Estimates with their intervals, and what follows. Printed, it is the command's summary."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `epimedia fit --json` prints."""
+        return with_model(self)
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each estimated parameter."""
+        import pandas as pd
+
+        return pd.DataFrame(estimate_table(self))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit with its model and data, as a .json file that `fit` and `forecast` take."""
+        if not is_saved_fit(Path(path)):
+            raise InputError(f"{path}: the name of a saved fit ends in .json")
+        write_text(Path(path), to_json(self.to_dict() | plain(source_data(self))))
+
+    def to_arviz(self) -> Any:
+        """The posterior as ArviZ's InferenceData, with the data and the pointwise log-likelihood."""
+        if self._draws is None:
+            raise InputError("this fit has no posterior\nFit with --posterior.")
+        with needing("arviz", "ArviZ"):
+            import arviz
+        problem = self._problem
+        points = np.column_stack(
+            [x.share(self._draws[x.name].ravel()) for x in problem.space.unknowns]
+        )
+        shape = next(iter(self._draws.values())).shape
+        densities = zip(problem.tracks, problem.likelihood.pointwise(points), strict=True)
+        return arviz.from_dict(
+            posterior=self._draws,
+            log_likelihood={name: x.reshape(*shape, -1) for name, x in densities},
+            observed_data={name: x.values for name, x in problem.tracks.items()},
+        )
+
+    def plot(self) -> "Figure":
+        """Each series against its fit, with the residuals."""
+        from epimedia.report.figures.fits import fit_figure
+
+        return fit_figure(self._evidence, self._curves)
+
+    @cached_property
+    def _problem(self) -> Problem:
+        return Problem(self._evidence, list(self.estimates), Conduct())
+
+    @cached_property
+    def _curves(self) -> Mapping[str, Curve]:
+        values = {name: x.value for name, x in self.estimates.items()}
+        return curves_of(self._problem, self._problem.space.point(values))
+
+    def _page(self, in_notebook: bool) -> "Page":
+        from epimedia.report.pages.fits import fit_page
+
+        return fit_page(self, lambda: self._curves)
+
+    def __repr__(self) -> str:
+        return fit_summary(self)
+
+
+class Comparison(Ranking, Reported):
+    """The scenarios, best first, and the `best` as a `Fit`. Printed, it is the command's summary."""
+
+    best: Fit
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `epimedia compare --json` prints."""
+        return with_model(self, best=self.best.to_dict())
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each scenario."""
+        import pandas as pd
+
+        return pd.DataFrame(rank_table(self))
+
+    def plot(self) -> "Figure":
+        """The data against the fit of each scenario."""
+        from epimedia.report.figures.fits import ranking_figure
+
+        curves = {}
+        for rank in self.ranking:
+            problem = self._problems[rank.scenario]
+            curves[rank] = curves_of(problem, problem.space.point(rank.estimates))
+        return ranking_figure(self.best._evidence, curves)
+
+    def _page(self, in_notebook: bool) -> "Page":
+        from epimedia.report.pages.fits import ranking_page
+
+        return ranking_page(self, self.plot, lambda: self.best._curves)
+
+    def __repr__(self) -> str:
+        return ranking_summary(self)
+
+
+def fit(
+    model: ModelLike,
+    data: "Data | None" = None,
+    *,
+    estimate: Sequence[str] | str | None = None,
+    posterior: bool = False,
+    ess: int = 1000,
+    seed: int = 0,
+    workers: int | None = None,
+    **reading: Any,
+) -> Fit:
+    """Estimate parameters by maximum likelihood, with profile-likelihood intervals.
+
+    Args:
+        model: A Model, the name of a built-in one, or a path. With no data, a saved fit to open.
+        data: A file or a DataFrame, or a list of them.
+        estimate: Parameters or initial values. By default those with `estimate = true`, less any
+            whose value has been replaced.
+        posterior: Also sample the posterior, under the priors of the model.
+        ess: The effective sample size to sample to.
+        seed: Scatters the search, and the chains.
+        workers: Threads to use; all processors by default. Results do not depend on it.
+        **reading: `columns`, which maps observations to columns of other names; `start`, the date of
+            time 0; `end`, the last date to use; and the options of `data`.
+    """
+    if is_saved_fit(model):
+        if data is not None or estimate or posterior or any(reading.values()):
+            raise InputError(
+                "a saved fit opens as it is, with no data or options\nTo fit again, give the "
+                "model file."
+            )
+        return announced(opened(model))
+    model = load(model)
+    request.check_seed(seed)
+    request.check_options(SEARCH_RTOL, workers)
+    size, listed = request.whole("ess", ess, 100), names(estimate, "estimate")
+    (evidence,) = places(model, data, reading)
+    problem, random = (
+        Problem(evidence, listed, Conduct(workers=workers)),
+        np.random.default_rng(seed),
+    )
+    problem.check_estimable()
+    working_on("searching for the maximum")
+    result = Fit._of(problem, problem.maximum(random), size if posterior else None, random)
+    return announced(
+        result._made_by(
+            "fit",
+            [model],
+            shown(data),
+            estimate=estimate,
+            posterior=posterior or None,
+            seed=seed,
+            **reading,
+        )
+    )
+
+
+def opened(path: Any) -> Fit:
+    result = read_fit(Path(path), Fit)
+    result._models, result._call = [result._evidence.model], f"em.fit({str(path)!r})"
+    return result
+
+
+def compare(
+    model: ModelLike,
+    data: Data,
+    *,
+    scenarios: Sequence[str] | str | None = None,
+    estimate: Sequence[str] | str | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    **reading: Any,
+) -> Comparison:
+    """Fit each scenario of a model, and rank them by AIC.
+
+    A scenario is charged only for the parameters that it uses. `scenarios` picks some; "base" is
+    the model as it stands. The other arguments are those of `fit`.
+    """
+    model = load(model)
+    request.check_seed(seed)
+    request.check_options(SEARCH_RTOL, workers)
+    chosen, listed = names(scenarios, "scenarios"), names(estimate, "estimate")
+    (evidence,) = places(model, data, reading)
+    result = Comparison._of(Fit, evidence, chosen, listed, Conduct(workers=workers), seed)
+    for each in (result, result.best):
+        each._made_by(
+            "compare",
+            [model],
+            shown(data),
+            scenarios=scenarios,
+            estimate=estimate,
+            seed=seed,
+            **reading,
+        )
+    return announced(result)
+
+
+def shown(data: Any) -> Any:
+    """As the end of a report names it."""
+    if isinstance(data, list | tuple):
+        return list(map(shown, data))
+    return str(data) if isinstance(data, str | os.PathLike) else "a DataFrame"

@@ -1,0 +1,118 @@
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import epimedia as em
+from epimedia.cli import options
+from epimedia.cli.evidence import Files, model_or_fit
+from epimedia.cli.progress import progress_shown
+from epimedia.errors import InputError
+
+
+@dataclass(frozen=True)
+class Method:
+    horizon: Annotated[int, typer.Option(metavar="N", help="The number of rows ahead.")]
+    target: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B", help="The observations to forecast; by default all."),
+    ] = None
+    by: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Treat each place in this column by itself."),
+    ] = None
+    window: Annotated[
+        float | None,
+        typer.Option(metavar="T", help="Fit only this much time before the origin; 0 for all."),
+    ] = None
+    drift: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="P=SD",
+            help=(
+                "Let a parameter wander: the sd of its logarithm after one unit of time. "
+                "Repeatable."
+            ),
+        ),
+    ] = None
+    ensemble: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="Pool the forecasts of these scenarios.")
+    ] = None
+    workers: options.Workers = None
+    scheduler: options.Scheduler = None
+    seed: options.Seed = 0
+
+    def keywords(self) -> dict[str, Any]:
+        lists = {"target": self.target or None, "ensemble": self.ensemble or None}
+        return vars(self) | lists | {"drift": options.varied(self.drift or (), _drift) or None}
+
+
+def _drift(text: str) -> tuple[str, float]:
+    name, _, size = options.assignment(text)
+    try:
+        return name, float(size)
+    except ValueError:
+        raise InputError(f"--drift {text}: write P=SD, as in --drift beta=0.02") from None
+
+
+def forecast(
+    model: options.ModelName,
+    files: Files,
+    method: Method,
+    set_: options.Set = None,
+    scenario: options.Scenario = None,
+    json: options.Json = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH", help="Write .csv, .html, .json, .png, .svg or .pdf instead of printing."
+        ),
+    ] = None,
+) -> None:
+    """Print quantiles of what is to come, in the hubverse layout. MODEL alone may be a saved fit."""
+    options.out_format(out, options.USUAL)
+    if out and out.resolve() == Path(model).resolve():
+        raise InputError(f"--out {out} would overwrite the saved fit\nChoose another name.")
+    chosen, keywords = model_or_fit(model, scenario, set_), files.keywords(out) | method.keywords()
+    with progress_shown():
+        result = em.forecast(chosen, **keywords)
+
+    from epimedia.report.data import table_pieces, to_json
+    from epimedia.report.forecast_summary import hub_table
+
+    options.note(result.notes)
+    options.write_result(result, out, hub_table)
+    if json or not out:
+        options.write([to_json(result.to_dict())] if json else table_pieces(hub_table(result)))
+
+
+def backtest(
+    model: options.ModelName,
+    files: Files,
+    method: Method,
+    every: Annotated[
+        int | None, typer.Option(metavar="N", help="Rows between origins; by default the horizon.")
+    ] = None,
+    first: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="The first origin; by default at the eighth value."),
+    ] = None,
+    set_: options.Set = None,
+    scenario: options.Scenario = None,
+    json: options.Json = False,
+    out: options.AlsoOut = None,
+) -> None:
+    """Score forecasts from past origins against repeating the last value."""
+    options.out_format(out, options.USUAL)
+    chosen, keywords = (
+        options.chosen_model(model, scenario, set_),
+        files.keywords(out) | method.keywords(),
+    )
+    with progress_shown():
+        result = em.backtest(chosen, every=every, first=first, **keywords)
+
+    from epimedia.report.forecast_summary import record_summary, trial_table
+
+    options.tell(result, json, record_summary)
+    options.write_result(result, out, trial_table)

@@ -1,0 +1,31 @@
+"""Options that several commands take together, declared once as the fields of a dataclass."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import is_dataclass
+from functools import wraps
+from typing import Any
+
+
+def flattened(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer sees each field of a dataclass argument as an argument of its own."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        name: x.annotation for name, x in own.items() if is_dataclass(x.annotation)
+    }
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{field: given.pop(field) for field in members[name]})
+        command(**given)
+
+    flat = [
+        x.replace(kind=x.KEYWORD_ONLY)
+        for name, one in own.items()
+        for x in members.get(name, {name: one}).values()
+    ]
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {x.name: x.annotation for x in flat}
+    return run

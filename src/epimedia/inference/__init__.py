@@ -1,0 +1,1 @@
+"""Models against data: fits, comparisons, forecasts and their scores."""

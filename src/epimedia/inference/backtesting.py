@@ -1,0 +1,186 @@
+"""Forecasts from many origins, each from only what was known then, against what happened."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from epimedia.dynamics.progress import working_on
+from epimedia.engine.solve import Array
+from epimedia.errors import ComputationError, EpimediaError, InputError
+from epimedia.inference.evidence import Evidence
+from epimedia.inference.forecasting import Method, Outlook, predict
+from epimedia.inference.scores import covers, flat_baseline, weighted_interval_score
+from epimedia.model.model import Model, observations_of
+from epimedia.studies.running import Crew
+
+_LEAST_VALUES = 8  # before the first origin, by default
+
+
+class Trial(NamedTuple):
+    """The forecast of one observation in one place, from one origin."""
+
+    place: int
+    origin: float
+    target: str
+    outlook: Outlook
+    observed: Array
+    baseline: Array
+
+
+@dataclass(frozen=True)
+class Score:
+    relative_wis: float  # the mean score over that of the baseline; below 1 is better than it
+    coverage: Mapping[str, float]
+    wis: float
+    baseline_wis: float
+    forecasts: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record(Score):
+    """The scores at the top, and those by place and horizon, are of the first target."""
+
+    model: Model
+    target: str
+    by_target: Mapping[str, Score]
+    by_horizon: Mapping[str, Score]
+    by_location: Mapping[str, Score]
+    origins: int
+    failed: int
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _places: Sequence[Evidence] = field(repr=False)
+    _trials: Sequence[Trial] = field(repr=False)
+
+    @classmethod
+    def _of(
+        cls,
+        places: Sequence[Evidence],
+        method: Method,
+        first: Sequence[float | None],
+        every: int,
+        crew: Crew,
+    ) -> Self:
+        target = (method.targets or list(places[0].tracks))[0]
+        tasks = [
+            (k, origin)
+            for k, x in enumerate(places)
+            for origin in _origins(x, target, first[k], every)
+        ]
+        if not tasks:
+            raise InputError(
+                f"there is no origin to forecast from: '{target}' needs {_LEAST_VALUES} "
+                "values before one, "
+                "and one after\nChoose an earlier origin with --first."
+            )
+        trials, failures, warnings = (
+            list[Trial](),
+            list[EpimediaError](),
+            [x.placed(w) for x in places for w in x.warnings],
+        )
+        for done, (found, said) in enumerate(crew.side_by_side(_Job(places, method), tasks), 1):
+            working_on(f"{done:,} of {len(tasks):,} origins done")
+            trials += found if isinstance(found, list) else []
+            failures += [] if isinstance(found, list) else [found]
+            warnings += said
+        if not (
+            own := [x for x in trials if x.target == target and not np.isnan(x.observed).all()]
+        ):
+            raise (
+                failures[0]
+                if failures
+                else ComputationError("no forecast could be compared with a value")
+            )
+        if failures:
+            reason = str(failures[0]).partition("\n")[0]
+            warnings.append(
+                f"{len(failures)} of {len(tasks)} origins gave no forecast, and are not "
+                f"scored; first: {reason}"
+            )
+        rows = max(len(x.observed) for x in own)
+        return cls(
+            **vars(score(own)),
+            model=places[0].model,
+            target=target,
+            by_target=_scores(
+                {
+                    name: [x for x in trials if x.target == name]
+                    for name in dict.fromkeys(x.target for x in trials)
+                }
+            ),
+            by_horizon={str(k + 1): x for k in range(rows) if (x := score(own, k)).forecasts},
+            by_location=_scores(
+                {p.place: [x for x in own if x.place == k] for k, p in enumerate(places)}
+            ),
+            origins=len(tasks),
+            failed=len(failures),
+            notes=method.notes,
+            warnings=tuple(dict.fromkeys(warnings)),
+            _places=places,
+            _trials=trials,
+        )
+
+
+def score(trials: Sequence[Trial], row: int | None = None) -> Score:
+    rows = slice(None) if row is None else slice(row, row + 1)
+    observed = np.concatenate([x.observed[rows] for x in trials])
+    known = ~np.isnan(observed)
+    ours, theirs = (
+        np.hstack(x)[:, known]
+        for x in zip(
+            *((x.outlook.quantiles[:, rows], x.baseline[:, rows]) for x in trials), strict=True
+        )
+    )
+    observed, count = observed[known], int(known.sum())
+    with np.errstate(all="ignore"):
+        wis, baseline = (weighted_interval_score(x, observed).sum() / count for x in (ours, theirs))
+        coverage = {str(x): float(covers(ours, observed, x).sum() / count) for x in (50, 95)}
+        return Score(float(wis / baseline), coverage, float(wis), float(baseline), count)
+
+
+def _scores(groups: Mapping[str, Sequence[Trial]]) -> dict[str, Score]:
+    return {
+        name: found
+        for name, trials in groups.items()
+        if trials and (found := score(trials)).forecasts
+    }
+
+
+def _origins(evidence: Evidence, target: str, first: float | None, every: int) -> list[float]:
+    if target not in evidence.tracks:
+        return []
+    track = evidence.tracks[target]
+    known = track.known.ends
+    earliest = known[min(_LEAST_VALUES, len(known)) - 1] if first is None else first
+    ends = track.ends[track.ends >= earliest - 1e-9][::every]
+    return ends[(ends >= known[min(1, len(known) - 1)]) & (ends < known[-1])].tolist()
+
+
+@dataclass(frozen=True)
+class _Job:
+    places: Sequence[Evidence]
+    method: Method
+
+    def __call__(self, task: tuple[int, float], workers: int | None) -> tuple[Any, tuple[str, ...]]:
+        (place, origin), trials = task, []
+        whole = self.places[place]
+        try:
+            known = whole.known_at(origin)
+            prediction = predict(known, self.method, workers, origin)
+        except EpimediaError as error:
+            return error, ()
+        for name, outlook in prediction.outlooks.items():
+            track, ends = whole.tracks[name], outlook.ahead.ends
+            nearest = abs(track.ends[:, None] - ends).argmin(axis=0)
+            observed = np.where(
+                abs(track.ends[nearest] - ends) < 1e-6, track.values[nearest], np.nan
+            )
+            is_signed = (
+                observations_of(whole.model)[name].noise == "normal"
+                and np.nanmin(known.tracks[name].values) < 0
+            )
+            baseline = flat_baseline(known.tracks[name].values, len(ends), bool(is_signed))
+            trials.append(Trial(place, origin, name, outlook, observed, baseline))
+        return trials, prediction.warnings

@@ -1,0 +1,154 @@
+"""The scenarios of a model, fitted and ranked."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from epimedia.dynamics.progress import working_on
+from epimedia.errors import ComputationError, InputError
+from epimedia.inference.climbing import climb
+from epimedia.inference.evidence import Evidence
+from epimedia.inference.fitting import Fitted
+from epimedia.inference.maximum import Maximum, Problem
+from epimedia.inference.predictor import Conduct
+from epimedia.inference.search import leaders
+from epimedia.model.model import Model, document_of
+from epimedia.studies.findings import COUNTERFACTUAL
+
+BASE = "base"
+# In AIC. With several mechanisms to choose from, one often wins by a few points by chance.
+SOME, STRONG = 6, 10
+
+
+@dataclass(frozen=True)
+class Rank:
+    scenario: str
+    aic: float
+    delta_aic: float
+    weight: float  # Akaike's
+    log_likelihood: float
+    parameters: int
+    estimates: Mapping[str, float]
+    converged: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ranking:
+    model: Model
+    ranking: tuple[Rank, ...]
+    feedback: str | None  # the evidence against no_media: "strong", "some" or "none"
+    best: Fitted
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _problems: Mapping[str, Problem] = field(repr=False)
+
+    @classmethod
+    def _of(
+        cls,
+        kind: type[Fitted],
+        evidence: Evidence,
+        scenarios: Sequence[str] | None,
+        estimate: Sequence[str] | None,
+        conduct: Conduct,
+        seed: int,
+    ) -> Self:
+        """The best scenario is fitted in full, as a `kind`."""
+        models = candidates(evidence.model, scenarios)
+        problems = {
+            name: Problem(replace(evidence, model=x), estimate, conduct)
+            for name, x in models.items()
+        }
+        if scenarios is None and BASE in problems and _is_repeated(problems):
+            del problems[BASE]
+        if len(problems) < 2:
+            raise InputError(
+                "there is only one model to compare\nAdd scenarios, such as [scenarios.no_media]."
+            )
+        tops, warnings = _maxima(problems, seed)
+        leader = min(tops, key=lambda name: _aic(problems[name], tops[name].height))
+        problems[leader].check_estimable()
+        best = kind._of(problems[leader], tops[leader], None, np.random.default_rng(seed))
+        values = {name: problems[name].space.named(top.point) for name, top in tops.items()}
+        values[leader] = {name: x.value for name, x in best.estimates.items()}
+        heights = {name: top.height for name, top in tops.items()} | {leader: best.log_likelihood}
+        deltas = {name: _aic(problems[name], x) - best.aic for name, x in heights.items()}
+        total = sum(np.exp(-x / 2) for x in deltas.values())
+        ranks = tuple(
+            Rank(
+                name,
+                best.aic + delta,
+                delta,
+                float(np.exp(-delta / 2) / total),
+                heights[name],
+                len(values[name]),
+                values[name],
+                tops[name].is_settled,
+            )
+            for name, delta in sorted(deltas.items(), key=lambda pair: pair[1])
+        )
+        gap = deltas.get(COUNTERFACTUAL)
+        feedback = (
+            None
+            if gap is None
+            else "strong"
+            if gap >= STRONG
+            else "some"
+            if gap >= SOME
+            else "none"
+        )
+        warnings += [
+            f"the search in '{x.scenario}' did not settle, so its AIC may be lower"
+            for x in ranks
+            if not x.converged
+        ]
+        warnings += [w if w in evidence.warnings else f"in '{leader}', {w}" for w in best.warnings]
+        return cls(evidence.model, ranks, feedback, best, best.notes, tuple(warnings), problems)
+
+
+def candidates(model: Model, scenarios: Sequence[str] | None) -> dict[str, Model]:
+    """The model as it stands goes by the name "base"."""
+    names = [BASE, *model.scenarios] if scenarios is None else scenarios
+    found = {
+        x: model if x == BASE and x not in model.scenarios else model.with_scenario(x)
+        for x in names
+    }
+    return dict(sorted(found.items(), key=lambda pair: pair[0] != COUNTERFACTUAL))
+
+
+def _is_repeated(problems: Mapping[str, Problem]) -> bool:
+    base = problems[BASE]
+    twins = (
+        x for name, x in problems.items() if name != BASE and x.space.names == base.space.names
+    )
+    return any(document_of(x.model) == document_of(base.model) for x in twins)
+
+
+def _aic(problem: Problem, height: float) -> float:
+    return 2 * len(problem.space) - 2 * height
+
+
+def _maxima(problems: Mapping[str, Problem], seed: int) -> tuple[dict[str, Maximum], list[str]]:
+    """Each search also starts from the maxima of the others, before it and after."""
+    tops, warnings = dict[str, Maximum](), list[str]()
+
+    def known() -> list[dict[str, float]]:
+        return [problems[name].space.named(top.point) for name, top in tops.items()]
+
+    for name, problem in problems.items():
+        working_on(f"fitting the scenario {name}")
+        try:
+            tops[name] = problem.maximum(np.random.default_rng(seed), known())
+        except ComputationError as error:
+            warnings.append(f"'{name}' is left out: {error}".replace("\n", ". "))
+    if not tops:
+        raise ComputationError(warnings[0])
+    for name in (name for name in tops if len(problems[name].space)):
+        problem = problems[name]
+        starts = np.array([problem.space.point(x) for x in known()])
+        if (again := leaders(climb(problem.likelihood, starts, 40, 1e-3), 8)).heights[0] > tops[
+            name
+        ].height + 0.01:
+            tops[name] = problem.polished(again)
+    return tops, warnings

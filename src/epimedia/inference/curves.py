@@ -1,0 +1,48 @@
+"""A fitted model beside its data, for figures and tables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from epimedia.engine.solve import Array
+from epimedia.inference.derived import counterfactual
+from epimedia.inference.evidence import Track
+from epimedia.inference.likelihood import Expected, Likelihood
+from epimedia.inference.maximum import Problem
+
+_DRAWS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Of one observation, at each row that has a value."""
+
+    track: Track
+    fitted: Array
+    band: Array  # (lower or upper, row): 95% of the noise, at the estimates
+    residuals: Array
+    no_media: Array | None
+
+
+@np.errstate(all="ignore")
+def curves_of(problem: Problem, point: Array) -> Mapping[str, Curve]:
+    random, without = np.random.default_rng(0), list[Expected]()
+    if not problem.conduct.drift.sizes and (other := counterfactual(problem.model, problem.space)):
+        likelihood = Likelihood(other.model, other.space, problem.tracks, problem.conduct)
+        without = likelihood.expected(point[None, other.kept])
+    found = {}
+    for k, ((name, track), x) in enumerate(
+        zip(problem.tracks.items(), problem.likelihood.expected(point[None]), strict=True)
+    ):
+        rows = len(track.ends)
+        band = np.quantile(x.drawn((_DRAWS, rows), random), [0.025, 0.975], axis=0)
+        no_media = np.broadcast_to(without[k].mean[0], rows) if without else None
+        found[name] = Curve(
+            track,
+            np.broadcast_to(x.mean[0], rows),
+            band,
+            x.noise.residual(track.values, x.centre, x.width)[0],
+            no_media,
+        )
+    return found

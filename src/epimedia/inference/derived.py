@@ -1,0 +1,117 @@
+"""What follows from a fit: R0, the effective reproduction number, and the effect of media."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+
+from epimedia.dynamics.forcing import Forcing, forcing_of
+from epimedia.dynamics.reproduction.infections import Infections
+from epimedia.engine.solve import Array
+from epimedia.errors import InputError
+from epimedia.inference.effective import Effective
+from epimedia.inference.likelihood import SEARCH_RTOL
+from epimedia.inference.predictor import Conduct, Predictor, Reading
+from epimedia.inference.space import Space
+from epimedia.model.faults import Fault
+from epimedia.model.model import Model, document_of, system_of, typical_patch
+from epimedia.model.patches import over_patches
+from epimedia.studies.findings import COUNTERFACTUAL
+from epimedia.studies.measures.gauge import Gauge
+
+
+@dataclass(frozen=True)
+class Counterfactual:
+    """The model under `no_media`, with the estimates for all that this leaves open."""
+
+    model: Model
+    space: Space
+    kept: list[int]  # the coordinates of the fit's space
+
+
+def counterfactual(model: Model, space: Space) -> Counterfactual | None:
+    if COUNTERFACTUAL not in model.scenarios:
+        return None
+    other, changed = (
+        model.with_scenario(COUNTERFACTUAL),
+        document_of(model).scenarios[COUNTERFACTUAL],
+    )
+    kept = [k for k, name in enumerate(space.names) if name not in changed]
+    if other == model and len(kept) == len(space):
+        return None
+    return Counterfactual(other, Space([space.unknowns[k] for k in kept]), kept)
+
+
+class Derived:
+    """Each quantity maps points of the cube to values, and is None if the model has none."""
+
+    def __init__(
+        self, model: Model, space: Space, best: Array, end: float, conduct: Conduct
+    ) -> None:
+        self._model, self._space, self._conduct = model, space, conduct
+        self._infections = Infections(typical_patch(model.with_values(space.named(best))))
+        self.notes: list[str] = []
+        self.r0 = self._r0() if self._infections.new else None
+        self.infections = self._with_and_without(end) if self._infections.cases else None
+
+    def _r0(self) -> Callable[[Array], Array] | None:
+        space, model = self._space, self._model
+        if model.patches or forcing_of(model) is Forcing.SEASONAL:
+            self.notes.append(
+                "With seasons or patches R0 has no interval; analyze the fitted model for its "
+                "value."
+            )
+            return None
+        ranges = {x.name: (x.axis.low, x.axis.high) for x in space.unknowns}
+        try:
+            gauge = Gauge(model, ["R0"], ranges, None, SEARCH_RTOL)
+        except InputError as error:
+            self.notes.append(f"There is no R0: {str(error).partition(chr(10))[0]}")
+            return None
+        self.notes += gauge.notes
+
+        def r0(points: Array) -> Array:
+            values = {x.name: column for x, column in space.values(points).items()}
+            return gauge((0, values), 1).readings["R0"].values
+
+        return r0
+
+    def effective(self, times: Array) -> Callable[[Array], Array] | None:
+        """It gives (run, time)."""
+        if self._infections.new and not self._model.patches:
+            with suppress(Fault):
+                number = Effective(self._model, self._infections)
+                predictor = self._predictor(
+                    self._model, self._space, [Reading(x, times) for x in number.quantities]
+                )
+                return lambda points: np.broadcast_to(
+                    number(predictor(points, SEARCH_RTOL)), (len(points), len(times))
+                )
+        return None
+
+    def _with_and_without(self, end: float) -> Callable[[Array], Array] | None:
+        """The infections up to the end of the data: (run, with media and without)."""
+        if (other := counterfactual(self._model, self._space)) is None:
+            return None
+        predictors = []
+        for model, space in ((self._model, self._space), (other.model, other.space)):
+            flows, own = {x.name: x.rate for x in system_of(model).flows}, self._infections.cases
+            if all(x.name for x in own):
+                rates = [flows[x.name] for x in own]
+            else:
+                rates = [x.rate for x in Infections(typical_patch(model)).cases]
+            total = Reading(
+                over_patches(sympy.Add(*rates), model.patches),
+                np.array([end]),
+                np.array([self._conduct.begin]),
+            )
+            predictors.append(self._predictor(model, space, [total]))
+        ours, theirs = predictors
+        return lambda points: np.hstack(
+            [*ours(points, SEARCH_RTOL), *theirs(points[:, other.kept], SEARCH_RTOL)]
+        )
+
+    def _predictor(self, model: Model, space: Space, readings: list[Reading]) -> Predictor:
+        return Predictor(model, space, readings, self._conduct)

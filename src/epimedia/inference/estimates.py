@@ -1,0 +1,25 @@
+"""Values with their 95% intervals."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Interval:
+    value: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Estimate(Interval):
+    identified: bool  # whether the data, and not the range, set both ends
+    at_bound: bool
+
+
+@dataclass(frozen=True)
+class Course:
+    t: tuple[float, ...]  # in the model's time
+    date: tuple[str | float, ...]  # in the data's
+    value: tuple[float, ...]
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]

@@ -1,0 +1,194 @@
+"""Everything that `fit` finds out."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from epimedia.dynamics.progress import working_on
+from epimedia.engine.solve import Array
+from epimedia.errors import ComputationError
+from epimedia.inference.climbing import Summits, climb
+from epimedia.inference.derived import Derived
+from epimedia.inference.doubts import doubts_of_chains, doubts_of_estimates, doubts_of_residuals
+from epimedia.inference.estimates import Course, Estimate, Interval
+from epimedia.inference.evidence import Evidence
+from epimedia.inference.maximum import Maximum, Problem
+from epimedia.inference.posterior import Marginal, marginal, sample
+from epimedia.inference.profiles import Features, Limits, Overtaken, profile
+from epimedia.model.faults import reported
+from epimedia.model.model import Model, source_of
+
+_RESTARTS = 6
+_PROFILED_TIMES, _SHOWN_TIMES = 5, 120
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fitted:
+    model: Model  # with the estimates as its values
+    estimates: Mapping[str, Estimate]
+    log_likelihood: float
+    aic: float
+    observations: int  # the number of values
+    converged: bool
+    r0: Interval | None
+    effective_reproduction: Course | None
+    infections_averted: Interval | None  # by the end of the data, against no_media
+    share_averted: Interval | None
+    posterior: Mapping[str, Marginal] | None
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _evidence: Evidence = field(repr=False)
+    _draws: Mapping[str, Array] | None = field(repr=False)  # (chain, step)
+
+    @classmethod
+    def _of(
+        cls, problem: Problem, top: Maximum, ess: int | None, random: np.random.Generator
+    ) -> Self:
+        """With `ess`, the posterior is sampled to that effective size."""
+        with reported(source_of(problem.model)):
+            derived = Derived(
+                problem.model, problem.space, top.point, problem.evidence.end, problem.conduct
+            )
+            top, limits, reach = _profiles(problem, top, derived)
+        space, evidence = problem.space, problem.evidence
+        estimates = _estimates(problem, top.point, limits)
+        region = np.vstack([top.point, limits.points.reshape(-1, len(space)), reach])
+        averted = derived.infections(region) if derived.infections else None
+        draws, posterior = (
+            _posterior(problem, top.point, derived, ess, random) if ess else (None, None)
+        )
+        warnings = [
+            *evidence.warnings,
+            *["the search did not settle, so the maximum may be higher"] * (not top.is_settled),
+            *doubts_of_estimates(estimates, space, limits.is_found, evidence.count),
+            *doubts_of_residuals(problem, top.point),
+            *doubts_of_chains(posterior or {}, ess or 0),
+        ]
+        return cls(
+            model=problem.model.with_values(space.named(top.point)),
+            estimates=estimates,
+            log_likelihood=top.height,
+            aic=2 * len(space) - 2 * top.height,
+            observations=evidence.count,
+            converged=top.is_settled,
+            r0=_interval(derived.r0(region)) if derived.r0 else None,
+            effective_reproduction=_course(evidence, derived, region),
+            infections_averted=None
+            if averted is None
+            else _interval(averted[:, 1] - averted[:, 0]),
+            share_averted=None if averted is None else _interval(_share(averted)),
+            posterior=posterior,
+            notes=(*problem.notes, *derived.notes),
+            warnings=tuple(warnings),
+            _evidence=evidence,
+            _draws=draws,
+        )
+
+
+def _profiles(problem: Problem, top: Maximum, derived: Derived) -> tuple[Maximum, Limits, Array]:
+    """The maximum, the limits of the parameters, and the points at those of what is derived."""
+    hill, features = problem.likelihood, _features(derived, problem.evidence.end)
+    for _ in range(_RESTARTS):
+        try:
+            working_on("profiling the likelihood")
+            limits = profile(hill, top.point, lambda points: points, top.rivals)
+            ends = limits.points.reshape(-1, len(top.point))
+            working_on("finding the intervals of R0 and of the effect of media")
+            reach = profile(hill, top.point, features, ends).points if features else ends
+            return top, limits, reach.reshape(-1, len(top.point))
+        except Overtaken as higher:
+            found = climb(hill, higher.point[None], 100, 1e-4)
+            others = np.vstack([top.point, top.rivals])
+            top = problem.polished(
+                Summits(
+                    np.vstack([found.points, others]),
+                    np.r_[found.heights, hill.height(others)],
+                    None,
+                )
+            )
+    raise ComputationError(
+        "the likelihood has ever higher summits, so no maximum can be trusted\n"
+        "Estimate fewer parameters, or narrow their ranges."
+    )
+
+
+def _features(derived: Derived, end: float) -> Features | None:
+    """On scales where a step of 1 is a large one."""
+    parts: list[Callable[[Array], Array]] = []
+    if r0 := derived.r0:
+        parts.append(lambda points: np.log(r0(points) + 1e-3)[:, None])
+    if effective := derived.effective(np.linspace(0, end, _PROFILED_TIMES + 1)[1:]):
+        parts.append(lambda points: np.log(effective(points) + 0.03))
+    if infections := derived.infections:
+
+        def averted(points: Array) -> Array:
+            both = infections(points)
+            return np.column_stack(
+                [np.arcsinh(both[:, 1] - both[:, 0]), np.log(both[:, 1] / both[:, 0])]
+            )
+
+        parts.append(averted)
+    return (lambda points: np.hstack([part(points) for part in parts])) if parts else None
+
+
+@np.errstate(all="ignore")
+def _share(infections: Array) -> Array:
+    return 1 - infections[:, 0] / infections[:, 1]
+
+
+def _estimates(problem: Problem, point: Array, limits: Limits) -> dict[str, Estimate]:
+    found = {}
+    for x, share, ends in zip(problem.space.unknowns, point, limits.values.T, strict=True):
+        lower, upper = x.at(ends).tolist()
+        is_identified = bool(ends[0] > 1e-6 and ends[1] < 1 - 1e-6)
+        found[x.name] = Estimate(
+            float(x.at(share)), lower, upper, is_identified, not 1e-6 < share < 1 - 1e-6
+        )
+    return found
+
+
+def _interval(values: Array) -> Interval | None:
+    """From values over the 95% region, the first being that at the maximum."""
+    is_known = np.isfinite(values[0])
+    return (
+        Interval(float(values[0]), float(np.nanmin(values)), float(np.nanmax(values)))
+        if is_known
+        else None
+    )
+
+
+def _course(evidence: Evidence, derived: Derived, region: Array) -> Course | None:
+    times = np.unique(np.concatenate([[0], *(x.ends for x in evidence.tracks.values())]))
+    times = times[times <= evidence.end]
+    times = times if len(times) <= 20 * _SHOWN_TIMES else np.linspace(0, evidence.end, _SHOWN_TIMES)
+    if (effective := derived.effective(times)) is None or np.isnan(
+        (values := effective(region))[0]
+    ).all():
+        return None
+    lower, upper = np.fmin.reduce(values), np.fmax.reduce(values)
+    return Course(
+        *(
+            tuple(x)
+            for x in (
+                times.tolist(),
+                evidence.clock.listed(times),
+                values[0].tolist(),
+                lower.tolist(),
+                upper.tolist(),
+            )
+        )
+    )
+
+
+def _posterior(
+    problem: Problem, best: Array, derived: Derived, ess: int, random: np.random.Generator
+) -> tuple[dict[str, Any], dict[str, Marginal]]:
+    chains = sample(problem.likelihood, best, ess, random)
+    points = chains.reshape(-1, len(best))
+    draws = {x.name: values for x, values in problem.space.values(points).items()}
+    if derived.r0 and "R0" not in draws and np.isfinite(r0 := derived.r0(points)).all():
+        draws["R0"] = r0
+    draws = {name: x.reshape(chains.shape[:2]) for name, x in draws.items()}
+    return draws, {name: marginal(x) for name, x in draws.items()}

@@ -1,0 +1,149 @@
+"""From users' files to evidence: which column is which observation, and when time 0 is."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from epimedia.errors import InputError, printable, suggest
+from epimedia.inference.columns import Files
+from epimedia.inference.evidence import Evidence, Track
+from epimedia.model import limits
+from epimedia.model.inputs import stamps_of, written_in
+from epimedia.model.model import Model, document_of, observations_of, with_tables
+from epimedia.model.observations import Observation
+from epimedia.tables.clock import Clock, clock_from, stamp_of
+from epimedia.tables.series import Series
+
+
+@dataclass(frozen=True)
+class Matching:
+    columns: Mapping[str, str]  # for observations, inputs and parameters that go by other names
+    start: Any = None
+    end: Any = None
+
+
+def gather(model: Model, files: Files, matching: Matching, place: str = "") -> Evidence:
+    document, observations = document_of(model), observations_of(model)
+    if not observations:
+        example = 'cases = { count = "infection", noise = "negbin", dispersion = "k" }'
+        raise InputError(
+            f"the model has no [observations] to compare with data\nAdd one, such as {example}"
+        )
+    unbound = {name: x.column or name for name, x in document.inputs.items() if x.times is None}
+    known = [*observations, *unbound, *document.parameters]
+    for name in (name for name in matching.columns if name not in known):
+        hint = suggest(name, [*observations, *unbound], "observations")
+        raise InputError(
+            printable(f"--column: the model has no observation '{name[:100]}'\n{hint}")
+        )
+
+    wanted = {name: name for name in observations if files.has(name)} | unbound
+    named = {
+        **matching.columns,
+        **{name: x for name, x in wanted.items() if name not in matching.columns},
+    }
+    series = {name: files.series(column) for name, column in named.items()}
+    observed = {name: x for name, x in series.items() if name in observations}
+    if not observed:
+        raise files.no_match(list(observations))
+    notes = [*files.notes, *(f"{name}: {note}" for name, x in series.items() for note in x.notes)]
+    notes += [
+        f"no column is called '{x}', so that observation is left out"
+        for x in observations
+        if x not in series
+    ]
+
+    clock = _clock(model, list(observed.values()), matching.start)
+    model = _bound(model, {name: x for name, x in series.items() if name not in observed}, clock)
+    if clock.has_dates:
+        notes.append(f"time 0 is {clock.zero}" + ", and time is in days" * (not model.time_unit))
+    warnings = [warning for x in series.values() for warning in x.warnings]
+    tracks = {
+        name: _track(observations[name], x, clock, notes, warnings) for name, x in observed.items()
+    }
+    tracks = {name: track for name, track in tracks.items() if len(track.known.ends)}
+    evidence = Evidence(model, clock, tracks, place, tuple(notes), tuple(warnings))
+    if matching.end is not None:
+        evidence = evidence.known_at(
+            float(clock.time(stamp_of(matching.end, "--end", clock.has_dates)))
+        )
+    if not evidence.tracks:
+        raise InputError(
+            f"{files.name}: no value is left to fit\nCheck --where, --start and --end."
+        )
+    if evidence.count > limits.FITTED_VALUES:
+        raise InputError(
+            f"{files.name}: {evidence.count:,} values is past the limit of "
+            f"{limits.FITTED_VALUES:,} "
+            "for a fit\nSum the rows with --weeks, or keep fewer."
+        )
+    return evidence
+
+
+def _clock(model: Model, observed: Sequence[Series], start: Any) -> Clock:
+    kinds = {x.times.dtype.kind == "M" for x in observed}
+    if len(kinds) > 1:
+        raise InputError(
+            "some series have dates and others have numbers for times\nGive all one kind."
+        )
+    has_dates = kinds.pop()
+    if start is None:
+        start = (document_of(model).start or min(x.starts[0] for x in observed)) if has_dates else 0
+    return clock_from(stamp_of(start, "--start", has_dates), model.time_unit)
+
+
+def _bound(model: Model, series: Mapping[str, Series], clock: Clock) -> Model:
+    """With the inputs and parameters that columns give, and with dates counted as in the data."""
+    document, inputs = document_of(model), {}
+    for name, entry in document.inputs.items():
+        own = entry.model_dump(exclude_unset=True, warnings=False)
+        inputs[name] = written_in(entry, series[name]) if name in series else own
+        stamps = series[name].times if name in series else stamps_of(entry)
+        if stamps.dtype.kind != "M" and not clock.has_dates:
+            inputs[name]["times"] = clock.time(np.array(inputs[name]["times"])).tolist()
+        elif not clock.has_dates and document.start is None:
+            raise InputError(
+                f"input '{name}' has dates, but the data do not\nPut the date of time 0 in "
+                "the model: start = 2020-03-01"
+            )
+    if inputs:
+        model = with_tables(
+            model, inputs=inputs, start=str(clock.zero) if clock.has_dates else document.start
+        )
+    values = {}
+    for name in (name for name in series if name in document.parameters):
+        if len(found := np.unique(series[name].values[~np.isnan(series[name].values)])) != 1:
+            raise InputError(
+                printable(
+                    f"parameter '{name}' needs one value, but '{series[name].name}' has "
+                    f"{len(found):,}"
+                )
+            )
+        values[name] = float(found[0])
+    return model.with_values(values) if values else model
+
+
+def _track(
+    observation: Observation, series: Series, clock: Clock, notes: list[str], warnings: list[str]
+) -> Track:
+    name, noise = observation.name, observation.noise
+    track = Track(clock.time(series.starts), clock.time(series.times), series.values)
+    is_early = (track.starts if observation.is_count else track.ends) < -1e-9
+    if early := len(track.rows(is_early).known.ends):
+        what = "starts" if observation.is_count else "lies"
+        notes.append(f"{name}: each row that {what} before time 0 is left out ({early:,} in all)")
+    track = replace(track, starts=np.maximum(track.starts, 0)).rows(~is_early)
+    impossible = (
+        track.values <= 0 if noise == "lognormal" else (track.values < 0) & (noise != "normal")
+    )
+    for k in np.flatnonzero(impossible)[:1]:
+        cause = f"'{series.name}' is {track.values[k]:g} at {clock.text(track.ends[k])}"
+        hint = "Blank that cell, or choose another noise."
+        raise InputError(printable(f"{cause}, which {noise} noise cannot give\n{hint}"))
+    if noise in ("poisson", "negbin") and (track.known.values % 1 != 0).any():
+        warnings.append(
+            f"{name}: {noise} noise is meant for whole numbers, and some values are not"
+        )
+    return track

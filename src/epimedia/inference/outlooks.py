@@ -1,0 +1,93 @@
+"""Forecasts for one place or many."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+from epimedia.dynamics.progress import working_on
+from epimedia.errors import EpimediaError
+from epimedia.inference.curves import Curve, curves_of
+from epimedia.inference.doubts import doubts_of_residuals
+from epimedia.inference.evidence import Evidence
+from epimedia.inference.forecasting import Method, Outlook, predict
+from epimedia.model.model import Model, document_of
+from epimedia.studies.running import Crew
+
+
+class Local(NamedTuple):
+    """The forecast of one place, with the fit behind it; for an ensemble, that of its first member."""
+
+    evidence: Evidence
+    origin: float
+    outlooks: Mapping[str, Outlook]
+    curves: Mapping[str, Curve]
+    values: Mapping[str, float]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outlooks:
+    model: Model
+    horizon: int
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _locals: Sequence[Local] = field(repr=False)
+
+    @classmethod
+    def _of(
+        cls, places: Sequence[Evidence], method: Method, draws: Mapping[str, Any] | None, crew: Crew
+    ) -> Self:
+        job, found, failures = _Job(method, draws), list[Local](), list[EpimediaError]()
+        warnings = [x.placed(text) for x in places for text in x.warnings]
+        working_on("fitting and forecasting")
+        results = (
+            crew.side_by_side(job, places) if len(places) > 1 else crew.results(job, places, 1)
+        )
+        for done, (place, result) in enumerate(zip(places, results, strict=True), 1):
+            working_on(f"{done:,} of {len(places):,} places done")
+            if isinstance(result, Local):
+                found.append(result)
+                warnings += map(place.placed, result.warnings)
+            else:
+                failures.append(result)
+                warnings.append(place.placed(f"there is no forecast: {result}".partition("\n")[0]))
+        if not found:
+            raise failures[0]
+        return cls(places[0].model, method.horizon, method.notes, tuple(warnings), found)
+
+
+@dataclass(frozen=True)
+class _Job:
+    method: Method
+    draws: Mapping[str, Any] | None
+
+    def __call__(self, evidence: Evidence, workers: int | None) -> Local | EpimediaError:
+        try:
+            x = predict(evidence, self.method, workers, draws=self.draws)
+        except EpimediaError as error:
+            return error
+        warnings = (*x.warnings, *doubts_of_residuals(x.problem, x.point), *_known_future(evidence))
+        return Local(
+            evidence,
+            x.origin,
+            x.outlooks,
+            curves_of(x.problem, x.point),
+            x.problem.space.named(x.point),
+            warnings,
+        )
+
+
+def _known_future(evidence: Evidence) -> list[str]:
+    inputs, past = (
+        document_of(x.model).inputs for x in (evidence, evidence.known_at(evidence.end))
+    )
+    return [
+        f"input '{name}' has values after the data, which the forecast takes as known"
+        if entry.times != past[name].times
+        else (
+            f"input '{name}' is held at its last value, and the forecast leaves out how it may "
+            "change"
+        )
+        for name, entry in inputs.items()
+        if entry.times
+    ]

@@ -1,0 +1,179 @@
+"""Counts and levels of a model, for a batch of points of the cube."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from epimedia.engine.simulation import failure_of, series_names, start_values
+from epimedia.engine.solve import Array, Solution, solve
+from epimedia.errors import InputError
+from epimedia.inference.drift import Drift
+from epimedia.inference.reduction import reduced
+from epimedia.inference.space import Space
+from epimedia.model.algebra import substitute
+from epimedia.model.functions import TIME
+from epimedia.model.model import Model, setting_of
+from epimedia.model.patches import in_each_patch, is_local
+from epimedia.model.system import Event, Flow, System
+
+_BEGIN = Symbol("#begin")
+_STEPS, _STEPS_PER_ROW = 20_000, 20  # after which a run counts as failed
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A quantity at the `ends`; or with `starts`, its integral from each to its end."""
+
+    quantity: Expr
+    ends: Array
+    starts: Array | None = None
+
+
+@dataclass(frozen=True)
+class Conduct:
+    """How runs are made."""
+
+    begin: float = 0.0  # the time at which the initial values hold
+    drift: Drift = Drift()  # noqa: RUF009 (it is immutable)
+    workers: int | None = None
+
+
+class Predictor:
+    def __init__(
+        self, model: Model, space: Space, readings: Sequence[Reading], conduct: Conduct
+    ) -> None:
+        self._model, self._space, self._conduct = model, space, conduct
+        drifting = [Symbol(name) for name in conduct.drift.sizes]
+        cut = reduced(model, [x.quantity for x in readings], space.names, drifting)
+        self._readings = [
+            replace(x, quantity=q) for x, q in zip(readings, cut.quantities, strict=True)
+        ]
+        self._counted = list(
+            dict.fromkeys(x.quantity for x in self._readings if x.starts is not None)
+        )
+        system = replace(
+            cut.system, flows=tuple(Flow("a count", None, None, q) for q in self._counted)
+        )
+        self._system = conduct.drift.applied(_from_its_begin(system) if conduct.begin else system)
+        moments = [x for r in readings for x in (r.ends, r.starts) if x is not None]
+        times = np.unique(np.concatenate([[conduct.begin], *moments]))
+        self._rows = [
+            (
+                np.searchsorted(times, x.ends),
+                None if x.starts is None else np.searchsorted(times, x.starts),
+            )
+            for x in readings
+        ]
+        self._times = times
+        self._check_one_for_all_patches()
+
+    def __call__(self, points: Array, rtol: float) -> list[Array]:
+        """Each is (run, row), or (run, 1) if it is constant. A failed run is NaN."""
+        values, solution = self._solved(points, rtol)
+        series, count, found = solution.series, len(points), []
+        evaluators: dict[int, Any] = {}
+        for reading, (ends, starts) in zip(self._readings, self._rows, strict=True):
+            if starts is not None:
+                totals = series[self._counted.index(reading.quantity) - len(self._counted)]
+                found.append(_summed(totals, starts, ends))
+            elif self._model.patches:
+                found.append(self._over_patches(reading.quantity, values, series[..., ends], ends))
+            else:
+                if id(reading.ends) not in evaluators:
+                    known = {x: np.reshape(value, (-1, 1)) for x, value in values.items()}
+                    known |= dict(zip(self._system.states, series[..., ends], strict=False))
+                    evaluators[id(reading.ends)] = setting_of(self._model).evaluator_of(
+                        known | {TIME: self._times[ends]}
+                    )
+                found.append(np.atleast_2d(evaluators[id(reading.ends)](reading.quantity)))
+        return [np.broadcast_to(x, (count, x.shape[1])) for x in found]
+
+    def why_failed(self, point: Array) -> str | None:
+        _, refused = start_values(
+            self._model, setting_of(self._model).evaluator(self._space.values(point[None]))
+        )
+        solution = self._solved(point[None], 1e-6)[1]
+        names = (
+            *in_each_patch(self._system.states, self._model.patches),
+            *series_names(self._model, self._system.flows)[len(self._model.states) :],
+        )
+        failures = [*refused.values(), *(failure_of(solution, 0, names) for _ in solution.failed())]
+        return failures[0].message if failures else None
+
+    def _solved(self, points: Array, rtol: float) -> tuple[dict[Symbol, Any], Solution]:
+        conduct, first = self._conduct, self._system.states[0]
+        values, refused = start_values(
+            self._model, setting_of(self._model).evaluator(self._space.values(points))
+        )
+        values |= {_BEGIN: conduct.begin, **conduct.drift.values(points[:, len(self._space) :])}
+        if refused:
+            values[first] = np.where(
+                np.isin(np.arange(len(points)), list(refused)), np.nan, values[first]
+            )
+        steps = _STEPS + _STEPS_PER_ROW * len(self._times)
+        times = self._times - conduct.begin
+        return values, solve(
+            self._system, values, times, rtol, workers=conduct.workers, most_steps=steps
+        )
+
+    def _over_patches(
+        self, quantity: Expr, values: Mapping[Symbol, Any], series: Array, rows: Any
+    ) -> Array:
+        """The evaluator has one axis for runs, so each run and row takes a place along it."""
+        runs, patches = series.shape[1], len(self._model.patches)
+        known = {
+            x: np.repeat(v, len(rows), axis=-1) if np.shape(v)[-1:] == (runs,) else v
+            for x, v in values.items()
+        }
+        states = series[: len(self._system.states) * patches].reshape(-1, patches, runs * len(rows))
+        known |= {
+            TIME: np.tile(self._times[rows], runs),
+            **dict(zip(self._system.states, states, strict=True)),
+        }
+        value = setting_of(self._model).evaluator_of(known)(quantity)
+        return np.broadcast_to(value, runs * len(rows)).reshape(runs, -1)
+
+    def _check_one_for_all_patches(self) -> None:
+        if not (patches := self._model.patches):
+            return
+        if self._conduct.drift.sizes:
+            raise InputError("parameters cannot drift in a model with patches")
+        value = setting_of(self._model).evaluator(
+            self._space.values(np.full((2, len(self._space)), 0.5))
+        )
+        local = {
+            *self._system.states,
+            *(p for p in self._system.parameters if np.ndim(value(p)) == 2),
+        }
+        if any(is_local(x.quantity, local) for x in self._readings):
+            raise InputError(
+                "an observation differs by patch\nWrite total(X) for the sum, or "
+                f"X[{patches[0]}] for one patch."
+            )
+
+
+def _summed(totals: Array, starts: Any, ends: Any) -> Array:
+    """`totals` holds what flowed since the output before. Nothing is subtracted, so nothing is lost."""
+    if (ends == starts + 1).all():
+        return totals[:, ends]
+    padded = np.pad(totals, ((0, 0), (0, 1)))
+    return np.add.reduceat(padded, np.column_stack([starts, ends]).ravel() + 1, axis=1)[:, ::2]
+
+
+def _from_its_begin(system: System) -> System:
+    def later(expression: Expr) -> Expr:
+        return substitute(expression, {TIME: TIME + _BEGIN})
+
+    return replace(
+        system,
+        parameters=(*system.parameters, _BEGIN),
+        rates=tuple(map(later, system.rates)),
+        flows=tuple(replace(flow, rate=later(flow.rate)) for flow in system.flows),
+        events=tuple(
+            Event(e.name, later(e.condition), tuple((x, later(to)) for x, to in e.changes))
+            for e in system.events
+        ),
+    )

@@ -1,0 +1,155 @@
+"""The saved fit: the JSON of a fit, with the model and the data that it was made from."""
+
+import json
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pydantic
+
+from epimedia.errors import InputError, printable
+from epimedia.formats.toml_model import read_model, write_model
+from epimedia.inference.estimates import Estimate, Interval
+from epimedia.inference.evidence import Evidence, Track
+from epimedia.inference.fitting import Fitted
+from epimedia.inference.posterior import Marginal
+from epimedia.model import limits
+from epimedia.model.model import observations_of
+from epimedia.tables.clock import clock_from, stamp_of
+from epimedia.tables.text import read_text
+from epimedia.version import __version__
+
+FORMAT = 1
+Kind = TypeVar("Kind", bound=Fitted)
+Finite = pydantic.FiniteFloat
+
+
+class _Rows(pydantic.BaseModel):
+    starts: list[Finite]
+    ends: list[Finite]
+    values: list[Finite | None]
+
+
+class _Source(pydantic.BaseModel):
+    model: str
+    zero: str | Finite
+    location: str
+    rows: dict[str, _Rows]
+    draws: dict[str, list[list[Finite]]] | None
+
+
+class _Course(pydantic.BaseModel):
+    t: list[Finite]
+    date: list[str | Finite]
+    value: list[Finite | None]
+    lower: list[Finite | None]
+    upper: list[Finite | None]
+
+
+class _Saved(pydantic.BaseModel):
+    estimates: dict[str, Estimate]
+    log_likelihood: Finite
+    aic: Finite
+    observations: int
+    converged: bool
+    r0: Interval | None
+    effective_reproduction: _Course | None
+    infections_averted: Interval | None
+    share_averted: Interval | None
+    posterior: dict[str, Marginal] | None
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    source: _Source
+
+
+def source_data(fitted: Fitted) -> dict[str, Any]:
+    """What a saved fit holds beyond its results."""
+    evidence = fitted._evidence
+    source = {
+        "model": write_model(evidence.model),
+        "zero": evidence.clock.listed(np.zeros(1))[0],
+        "location": evidence.place,
+        "rows": evidence.tracks,
+        "draws": fitted._draws,
+    }
+    return {"format": FORMAT, "written_by": f"epimedia {__version__}", "source": source}
+
+
+def is_saved_fit(given: Any) -> bool:
+    return isinstance(given, str | Path) and Path(given).suffix.lower() == ".json"
+
+
+def read_fit(path: Path, kind: type[Kind]) -> Kind:
+    saved = _validated(path)
+    source = saved.source
+    model = read_model(source.model, f"the model in {path}", path.stem, path.parent)
+    tracks = {
+        name: Track(*(np.array(x, float) for x in (rows.starts, rows.ends, rows.values)))
+        for name, rows in source.rows.items()
+    }
+    shapes = {(len(x), *{len(chain) for chain in x}) for x in (source.draws or {}).values()}
+    if not (
+        saved.estimates
+        and tracks
+        and tracks.keys() <= observations_of(model).keys()
+        and all(map(_is_sound, tracks.values()))
+        and (
+            source.draws is None
+            or ([len(x) for x in shapes] == [2] and saved.estimates.keys() <= source.draws.keys())
+        )
+    ):
+        raise _damaged(path, "its rows, estimates and model do not go together")
+    clock = clock_from(
+        stamp_of(source.zero, f"{path}: zero", isinstance(source.zero, str)), model.time_unit
+    )
+    values: dict[str, Any] = {x.name: getattr(saved, x.name, None) for x in fields(kind)}
+    if course := saved.effective_reproduction:
+        from epimedia.inference.estimates import Course
+
+        values["effective_reproduction"] = Course(
+            **{key: tuple(np.nan if v is None else v for v in x) for key, x in course}
+        )
+    values["model"] = model.with_values({name: x.value for name, x in saved.estimates.items()})
+    values["_evidence"] = Evidence(model, clock, tracks, source.location)
+    values["_draws"] = source.draws and {name: np.array(x) for name, x in source.draws.items()}
+    return kind(**values)
+
+
+def _validated(path: Path) -> _Saved:
+    text = read_text(path, limits.SAVED_BYTES, "a saved fit")
+    try:
+        data = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise _damaged(path, f"it is not JSON ({str(error)[:100]})") from None
+    if not isinstance(data, dict) or "source" not in data or "format" not in data:
+        raise InputError(
+            f"{path} is not a saved fit\nWrite one with: epimedia fit MODEL FILE --out fit.json"
+        )
+    if data["format"] != FORMAT:
+        raise InputError(
+            printable(
+                f"{path}: unknown format {str(data['format'])[:20]}\nThis version reads "
+                f"format {FORMAT}. A later format needs a later epimedia."
+            )
+        )
+    try:
+        return _Saved.model_validate(data)
+    except pydantic.ValidationError as error:
+        first = error.errors()[0]
+        raise _damaged(
+            path, f"at {'.'.join(map(str, first['loc']))}: {first['msg'].lower()}"
+        ) from None
+
+
+def _is_sound(track: Track) -> bool:
+    if not len(track.starts) == len(track.ends) == len(track.values) or not len(track.known.ends):
+        return False
+    return bool(
+        ((track.starts >= 0) & (track.starts <= track.ends)).all()
+        and (np.diff(track.ends) > 0).all()
+    )
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(printable(f"{path} is damaged: {cause}"[:400]))

@@ -1,0 +1,106 @@
+"""`[inputs]`: series from files, as functions of the model's time."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from sympy import Expr
+
+from epimedia.errors import InputError
+from epimedia.model import limits
+from epimedia.model.algebra import exact
+from epimedia.model.curves import input_of
+from epimedia.model.faults import Fault, within
+from epimedia.model.schema import Document, InputEntry
+from epimedia.tables.clock import Clock, clock_from
+
+if TYPE_CHECKING:
+    from epimedia.tables.series import Series
+
+_READING = ("where", "cumulative", "weeks", "sum", "time", "dates", "decimal", "encoding", "sheet")
+
+
+def with_files_read(document: Document, folder: Path) -> dict[str, Any]:
+    """The table, with the values of each file written in, so that the model can go anywhere."""
+    from epimedia.tables.dataset import open_dataset
+    from epimedia.tables.reading import Reading
+
+    found = {}
+    for name, entry in document.inputs.items():
+        found[name] = entry.model_dump(exclude_unset=True)
+        if entry.file is not None:
+            column = entry.column or name
+            try:
+                reading = Reading(**entry.model_dump(include=set(_READING)))
+                series = open_dataset(folder / entry.file, reading, [column]).series(column)
+            except InputError as error:
+                cause, _, hint = str(error).partition("\n")
+                raise Fault(f"input '{name}': {cause}", hint, ("inputs", name)) from None
+            found[name] = written_in(entry, series)
+    return found
+
+
+def written_in(entry: InputEntry, series: "Series") -> dict[str, Any]:
+    """A missing value is left out, and so bridged. A first row keeps its time all the same."""
+    kept = ~np.isnan(series.values)
+    table = entry.model_dump(include={"doc"}, exclude_unset=True)
+    if has_dates := series.times.dtype.kind == "M":
+        table["zero"] = str(series.starts[0])
+    times = series.times[kept].astype(str if has_dates else float)
+    return table | {"times": times.tolist(), "values": series.values[kept].tolist()}
+
+
+def stamps_of(entry: InputEntry) -> Any:
+    is_dated = any(isinstance(x, str) for x in entry.times or ())
+    return np.array(entry.times, "datetime64[D]" if is_dated else float)
+
+
+def zero_date(document: Document) -> Any:
+    """The model's `start`; or else one interval before the first row of its dated inputs."""
+    if document.start is not None:
+        return np.datetime64(document.start, "D")
+    dated = (x for x in document.inputs.values() if x.times and isinstance(x.times[0], str))
+    return min((np.datetime64(x.zero or str((x.times or ())[0]), "D") for x in dated), default=None)
+
+
+def input_expressions(document: Document) -> Mapping[str, Expr]:
+    found = {}
+    for name, entry in document.inputs.items():
+        with within(("inputs", name)):
+            found[name] = _expression(document, name, entry)
+    return found
+
+
+def _expression(document: Document, name: str, entry: InputEntry) -> Expr:
+    if entry.times is None and entry.values is None:
+        if entry.default is None:
+            hint = (
+                "Give it a file; or times and values; or a default, until a fit reads its column."
+            )
+            raise Fault("there are no values", hint)
+        return exact(entry.default)
+    if not entry.times or len(entry.times) != len(entry.values or ()):
+        raise Fault(
+            "the times and values are empty, or differ in number", "Give a value for each time."
+        )
+    if len(entry.times) > limits.INPUT_ROWS:
+        raise Fault(
+            f"more than {limits.INPUT_ROWS:,} rows", "Sum the rows to weeks, or keep fewer."
+        )
+    try:
+        stamps = stamps_of(entry)
+        clock = (
+            clock_from(zero_date(document), document.time_unit)
+            if stamps.dtype.kind == "M"
+            else Clock(0.0)
+        )
+    except InputError as error:
+        raise Fault(*str(error).split("\n")) from None  # type: ignore[arg-type]
+    except ValueError:
+        raise Fault(
+            "the times are neither all numbers nor all dates", "Write dates as 2020-03-01."
+        ) from None
+    if not (np.diff(times := clock.time(stamps)) > 0).all():
+        raise Fault("the times do not rise", "Put the oldest first, and give each time once.")
+    return input_of(name, tuple(times.tolist()), tuple(entry.values or ()))

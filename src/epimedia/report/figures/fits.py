@@ -1,0 +1,129 @@
+"""Figures of a fit, and of a comparison."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+
+from epimedia.errors import printable
+from epimedia.inference.comparison import Rank
+from epimedia.inference.curves import Curve
+from epimedia.inference.estimates import Course
+from epimedia.inference.evidence import Evidence
+from epimedia.report.figures import style
+from epimedia.report.figures.timeline import draw_data, key, lay_out_time, measured, shade
+
+Curves = Mapping[str, Curve]
+_MOST_SERIES = 6
+_DASHES: Any = ("solid", style.DASHED, (0, (6, 1.4, 1.2, 1.4)), (0, (1.2, 1.2)))
+
+
+def _rows(
+    evidence: Evidence, curves: Curves, widths: list[float]
+) -> tuple[Figure, list[tuple[str, Curve, Any]]]:
+    shown = list(curves)[:_MOST_SERIES]
+    figure = style.titled(
+        evidence.model,
+        (8, 2.7 * len(shown) + 1),
+        f" (the first {len(shown)} series)" * (len(curves) > len(shown)),
+    )
+    panels = figure.subplots(len(shown), len(widths), width_ratios=widths, squeeze=False)
+    return figure, [(name, curves[name], row) for name, row in zip(shown, panels, strict=True)]
+
+
+def fit_figure(evidence: Evidence, curves: Curves) -> Figure:
+    with mpl.rc_context(style.STYLE):
+        figure, rows = _rows(evidence, curves, [1.7, 1])
+        for name, curve, (main, side) in rows:
+            stamps = evidence.clock.stamp(curve.track.ends)
+            draw_data(main, evidence, curve.track)
+            main.plot(
+                stamps, curve.fitted, color=style.BLUE, linewidth=1.7, label="fitted", zorder=5
+            )
+            shade(main, evidence, curve.track.ends, curve.band, 0.18, "95% of the noise")
+            lay_out_time(main, evidence, measured(evidence, name))
+            side.axhspan(-1.96, 1.96, color="#F0F0F0", zorder=0)
+            side.axhline(0, color=style.GREY, linewidth=0.8)
+            side.plot(
+                stamps, np.clip(curve.residuals, -1e6, 1e6), "o", color="black", markersize=2.5
+            )
+            lay_out_time(side, evidence, "residual (standard deviations)")
+        key(figure)
+    return figure
+
+
+def counterfactual_figure(evidence: Evidence, curves: Curves) -> Figure:
+    with mpl.rc_context(style.STYLE):
+        figure, rows = _rows(evidence, curves, [1])
+        for name, curve, (axes,) in rows:
+            stamps, without = evidence.clock.stamp(curve.track.ends), curve.no_media
+            draw_data(axes, evidence, curve.track)
+            axes.plot(stamps, curve.fitted, color=style.BLUE, linewidth=1.7, label="fitted")
+            if without is not None:
+                axes.plot(
+                    stamps,
+                    without,
+                    color=style.VERMILION,
+                    linestyle=style.DASHED,
+                    label="the same model without media",
+                )
+                if np.fmax.reduce(without) > 20 * (top := curve.fitted.max()) > 0:
+                    axes.set(
+                        yscale="log",
+                        ylim=(
+                            max(1e-3 * top, 0.5 * curve.fitted.min()),
+                            2 * min(np.fmax.reduce(without), 1e7 * top),
+                        ),
+                    )
+            lay_out_time(axes, evidence, measured(evidence, name))
+        key(figure)
+    return figure
+
+
+def effective_figure(evidence: Evidence, course: Course) -> Figure:
+    with mpl.rc_context(style.STYLE):
+        figure = style.titled(evidence.model, (8, 3.4))
+        axes, times = figure.add_subplot(), np.array(course.t)
+        axes.plot(
+            evidence.clock.stamp(times),
+            course.value,
+            color=style.BLUE,
+            linewidth=1.7,
+            label="estimate",
+        )
+        shade(axes, evidence, times, (course.lower, course.upper), 0.18, "95% interval")
+        axes.axhline(1, color=style.GREY, linewidth=0.8)
+        lay_out_time(axes, evidence, "effective reproduction number")
+        axes.set_ylim(0, min(axes.get_ylim()[1], 3 * max(np.nanmax(course.value), 1)))
+        key(figure)
+    return figure
+
+
+def ranking_figure(evidence: Evidence, fits: Mapping[Rank, Curves] | Any) -> Figure:
+    with mpl.rc_context(style.STYLE):
+        figure, rows = _rows(evidence, fits[0][1], [1])
+        for name, best, (axes,) in rows:
+            draw_data(axes, evidence, best.track)
+            for k, (rank, curves) in enumerate(fits[: len(style.SERIES)]):
+                label = f" {printable(rank.scenario)[:24]} (+{rank.delta_aic:,.1f})"
+                look = {
+                    "color": style.SERIES[k],
+                    "linestyle": _DASHES[k % 4],
+                    "linewidth": 1.3 if k else 2,
+                }
+                axes.plot(
+                    evidence.clock.stamp(best.track.ends), curves[name].fitted, label=label, **look
+                )
+            if 0 < 30 * np.quantile(best.track.values, 0.25) < best.track.values.max():
+                axes.set(
+                    yscale="log",
+                    ylim=(
+                        0.5 * best.track.values[best.track.values > 0].min(),
+                        2 * best.track.values.max(),
+                    ),
+                )
+            lay_out_time(axes, evidence, measured(evidence, name))
+        key(figure)
+    return figure

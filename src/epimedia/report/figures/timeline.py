@@ -1,0 +1,81 @@
+"""What figures of data share: a calendar along the bottom, and the observed values."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from epimedia.engine.solve import Array
+from epimedia.errors import printable
+from epimedia.inference.evidence import Evidence, Track
+from epimedia.model.model import observations_of
+from epimedia.report.figures import style
+from epimedia.report.text import duration
+
+
+def draw_data(axes: Axes, evidence: Evidence, track: Track) -> None:
+    size = 3.5 if len(track.ends) < 80 else 2
+    axes.plot(
+        evidence.clock.stamp(track.ends),
+        track.values,
+        "o",
+        color="black",
+        markersize=size,
+        label="observed",
+        zorder=4,
+    )
+
+
+def shade(
+    axes: Axes, evidence: Evidence, times: Array, band: Any, alpha: float, label: str
+) -> None:
+    axes.fill_between(
+        evidence.clock.stamp(times), *band, color=style.BLUE, alpha=alpha, linewidth=0, label=label
+    )
+
+
+def lay_out_time(axes: Axes, evidence: Evidence, up: str) -> None:
+    unit = printable(evidence.model.time_unit)[:20]
+    if evidence.clock.has_dates:
+        ticks: Any = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+        axes.xaxis.set(major_locator=ticks, major_formatter=dates.ConciseDateFormatter(ticks))  # type: ignore[no-untyped-call]
+    axes.set_xlabel(
+        "date" if evidence.clock.has_dates else f"time ({unit})" if unit else "time",
+        parse_math=False,
+    )
+    axes.set_ylabel(up, parse_math=False)
+    axes.yaxis.set_major_formatter(FuncFormatter(style.tick))
+    axes.margins(x=0.01)
+
+
+def measured(evidence: Evidence, name: str) -> str:
+    """An observation, with its reporting interval if it is a count."""
+    label, track = printable(name)[:30], evidence.tracks[name]
+    if not observations_of(evidence.model)[name].is_count:
+        return label
+    step = float(np.median(track.ends - track.starts))
+    if not evidence.clock.has_dates:
+        return (
+            f"{label} per "
+            f"{duration(step, printable(evidence.model.time_unit)[:20] or 'time unit').removeprefix('1 ')}"
+        )
+    days = round(step * evidence.clock.days)
+    return f"{label} per " + {1: "day", 7: "week", 30: "month", 31: "month"}.get(
+        days, f"{days} days"
+    )
+
+
+def key(figure: Figure, columns: int = 4) -> None:
+    """One legend for all panels."""
+    found = {
+        label: x
+        for axes in figure.axes
+        for x, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    for text in figure.legend(
+        found.values(), found, loc="outside lower center", ncols=columns
+    ).texts:
+        text.set_parse_math(False)

@@ -1,0 +1,161 @@
+"""A fit or a comparison in plain sentences, as tables, and as a summary for a terminal."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from epimedia.inference.comparison import SOME, Ranking
+from epimedia.inference.estimates import Estimate, Interval
+from epimedia.inference.fitting import Fitted
+from epimedia.report.parts import joined, notes, title
+from epimedia.report.text import in_words, number, paragraph, table
+from epimedia.studies.findings import COUNTERFACTUAL
+
+Rows = list[tuple[str, ...]]
+
+
+def estimate_table(fitted: Fitted) -> dict[str, list[Any]]:
+    keys = ("value", "lower", "upper", "identified", "at_bound")
+    return {"parameter": list(fitted.estimates)} | {
+        key: [getattr(x, key) for x in fitted.estimates.values()] for key in keys
+    }
+
+
+def rank_table(found: Ranking) -> dict[str, list[Any]]:
+    keys = ("scenario", "aic", "delta_aic", "weight", "log_likelihood", "parameters")
+    return {key: [getattr(x, key) for x in found.ranking] for key in keys}
+
+
+def estimate_rows(fitted: Fitted) -> Rows:
+    """With a header."""
+    rows = [
+        (name, number(x.value), _span(x, 4), _remark(x)) for name, x in fitted.estimates.items()
+    ]
+    return [("parameter", "estimate", "95% interval", ""), *rows]
+
+
+def posterior_rows(fitted: Fitted) -> Rows:
+    rows = [
+        (name, number(x.mean, 4), number(x.sd, 3), _span(x, 4), f"{x.rhat:.3f}", f"{x.ess:,.0f}")
+        for name, x in (fitted.posterior or {}).items()
+    ]
+    return [("parameter", "mean", "sd", "95% interval", "R-hat", "effective size"), *rows]
+
+
+def rank_rows(found: Ranking) -> Rows:
+    rows = [
+        (
+            x.scenario,
+            f"{x.aic:,.1f}",
+            f"{x.delta_aic:,.1f}",
+            f"{x.weight:.3f}",
+            f"{x.log_likelihood:,.2f}",
+            str(x.parameters),
+        )
+        for x in found.ranking
+    ]
+    return [("scenario", "AIC", "difference", "weight", "log-likelihood", "parameters"), *rows]
+
+
+def _span(x: Any, digits: int) -> str:
+    return f"{number(x.lower, digits)} to {number(x.upper, digits)}"
+
+
+def _remark(x: Estimate) -> str:
+    return "on a bound" if x.at_bound else "" if x.identified else "not identified"
+
+
+def _told(x: Interval) -> str:
+    return f"{number(x.value, 3)} (95% interval {_span(x, 3)})"
+
+
+def overview(fitted: Fitted) -> str:
+    evidence, count = fitted._evidence, len(fitted.estimates)
+    first = min(float(x.known.ends[0]) for x in evidence.tracks.values())
+    span = f"from {evidence.clock.text(first)} to {evidence.clock.text(evidence.end)}"
+    return (
+        f"{count} parameter{'s' * (count > 1)} fitted to {fitted.observations:,} values of "
+        f"{in_words(list(evidence.tracks))}, {span}: log-likelihood "
+        f"{fitted.log_likelihood:,.3f}, AIC {fitted.aic:,.2f}."
+    )
+
+
+def implications(fitted: Fitted) -> Iterator[str]:
+    if fitted.r0:
+        yield f"R0 is {_told(fitted.r0)}."
+    if (x := fitted.effective_reproduction) and x.value[-1] == x.value[-1]:
+        yield (
+            "At the end of the data the effective reproduction number is "
+            f"{_told(Interval(x.value[-1], x.lower[-1], x.upper[-1]))}."
+        )
+    if (averted := fitted.infections_averted) and (share := fitted.share_averted):
+        if averted.value >= 0:
+            change = (
+                f"media averted {_told(averted)} infections by then, or {share.value:.0%} of "
+                f"those there would have been ({share.lower:.0%} to {share.upper:.0%})"
+            )
+        else:
+            change = (
+                f"media added {_told(Interval(-averted.value, -averted.upper, -averted.lower))} "
+                "infections by then"
+            )
+        yield (
+            f"The fitted model implies that {change}. That is what the model says, and not proof "
+            "of cause."
+        )
+
+
+def conclusion(found: Ranking) -> Iterator[str]:
+    best, second, *_ = (*found.ranking, None)
+    assert best is not None
+    close = [x.scenario for x in found.ranking[1:] if x.delta_aic < SOME]
+    rivals = f", but the data do not tell it apart from {in_words(close)}" * bool(close)
+    yield (
+        f"'{best.scenario}' fits best{rivals}."
+        if close or not second
+        else f"'{best.scenario}' fits best, by {second.delta_aic:,.1f} in AIC."
+    )
+    if found.feedback is None:
+        return
+    gap = next(x.delta_aic for x in found.ranking if x.scenario == COUNTERFACTUAL)
+    if found.feedback == "none":
+        yield "The data give no clear sign of feedback: " + (
+            f"{COUNTERFACTUAL} is only {gap:.1f} behind."
+            if gap
+            else "the model does best without it."
+        )
+    else:
+        yield (
+            f"There is {found.feedback} evidence of feedback: {COUNTERFACTUAL} is {gap:,.1f} "
+            "behind. Anything else "
+            "that changed transmission at the same time, such as closures or the season, "
+            "would look the same."
+        )
+
+
+def fit_summary(fitted: Fitted, emphasis: Callable[[str], str] = str) -> str:
+    return joined([title(fitted._evidence.model), *_parts(fitted, "Maximum likelihood")], emphasis)
+
+
+def _parts(fitted: Fitted, heading: str) -> Iterator[list[str]]:
+    yield [heading, *paragraph(overview(fitted)), *table(estimate_rows(fitted))]
+    if fitted.posterior:
+        yield ["Posterior", *table(posterior_rows(fitted))]
+    if told := [line for text in implications(fitted) for line in paragraph(text)]:
+        yield ["What follows", *told]
+    yield list(notes(fitted.notes))
+
+
+def ranking_summary(found: Ranking, emphasis: Callable[[str], str] = str) -> str:
+    ranks = [
+        "Scenarios, best first",
+        *table(rank_rows(found)),
+        *(line for text in conclusion(found) for line in paragraph(text)),
+    ]
+    return joined(
+        [
+            title(found.model),
+            ranks,
+            *_parts(found.best, f"The fit of '{found.ranking[0].scenario}'"),
+        ],
+        emphasis,
+    )

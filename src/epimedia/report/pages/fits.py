@@ -1,0 +1,86 @@
+"""The reports of `fit` and `compare`."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from epimedia.inference.comparison import Ranking
+from epimedia.inference.curves import Curve
+from epimedia.inference.fitting import Fitted
+from epimedia.report import fit_summary as words
+from epimedia.report.pages import model_parts
+from epimedia.report.pages.blocks import Block, Lead, Page, Picture, Remarks, Section, Table, Text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Curves = Callable[[], Mapping[str, Curve]]
+
+
+def fit_page(fitted: Fitted, curves: Curves) -> Page:
+    lead = [
+        Lead([words.overview(fitted), *words.implications(fitted)]),
+        *model_parts.remarks(fitted.warnings),
+    ]
+    return model_parts.page_about(
+        fitted._evidence.model, "Fit", [Section("", lead), *_sections(fitted, curves)]
+    )
+
+
+def ranking_page(found: Ranking, draw: Callable[[], "Figure"], curves: Curves) -> Page:
+    header, *rows = words.rank_rows(found)
+    caption = "The fit of each scenario, with how far its AIC is behind the best."
+    best = [Text(text) for text in (words.overview(found.best), *words.implications(found.best))]
+    sections = [
+        Section("", [Lead(list(words.conclusion(found))), *model_parts.remarks(found.warnings)]),
+        Section("Scenarios, best first", [Table(header, rows), Picture(draw, caption)]),
+        Section(f"The best: {found.ranking[0].scenario}", best),
+        *_sections(found.best, curves),
+    ]
+    return model_parts.page_about(found.model, "Comparison", sections)
+
+
+def _sections(fitted: Fitted, curves: Curves) -> list[Section]:
+    return [
+        Section("Data against fit", _against(fitted, curves), in_notebook=False),
+        Section("Estimates", _estimates(fitted)),
+        Section("What the model implies", _implied(fitted, curves), in_notebook=False),
+        Section("Notes", [Remarks([*fitted.notes, *fitted._evidence.notes])]),
+        model_parts.appendix(fitted.model),
+    ]
+
+
+def _against(fitted: Fitted, curves: Curves) -> Iterator[Block]:
+    from epimedia.report.figures.fits import fit_figure
+
+    caption = (
+        "Each series against its fit. Residuals should scatter about 0, mostly within the grey "
+        "band, with no streaks."
+    )
+    yield Picture(lambda: fit_figure(fitted._evidence, curves()), caption)
+
+
+def _estimates(fitted: Fitted) -> Iterator[Block]:
+    header, *rows = words.estimate_rows(fitted)
+    yield Text("By maximum likelihood, with profile-likelihood intervals:")
+    yield Table(header, rows, (0, 3))
+    if fitted.posterior:
+        header, *rows = words.posterior_rows(fitted)
+        yield Text("The posterior:")
+        yield Table(header, rows)
+
+
+def _implied(fitted: Fitted, curves: Curves) -> Iterator[Block]:
+    from epimedia.report.figures.fits import counterfactual_figure, effective_figure
+
+    if course := fitted.effective_reproduction:
+        caption = (
+            "The number that each case infects, at the susceptibility and the response of that "
+            "moment."
+        )
+        yield Picture(lambda: effective_figure(fitted._evidence, course), caption)
+    if any(x.no_media is not None for x in curves().values()):
+        caption = (
+            "The counterfactual: the same estimates under no_media. It is what the model implies, "
+            "not what would surely have happened."
+        )
+        yield Picture(lambda: counterfactual_figure(fitted._evidence, curves()), caption)

@@ -1,0 +1,122 @@
+"""The reports of `forecast` and `backtest`."""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from epimedia.inference.backtesting import Record
+from epimedia.inference.outlooks import Local, Outlooks
+from epimedia.report import forecast_summary as words
+from epimedia.report.pages import model_parts
+from epimedia.report.pages.blocks import Block, Lead, Page, Picture, Remarks, Section, Text, table
+from epimedia.report.text import number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_TOLD = 6
+
+
+def forecast_page(found: Outlooks, draw: Callable[[], "Figure"]) -> Page:
+    header, *rows = words.outlook_rows(found)
+    caption = "The forecast, with the uncertainty of the parameters and of the observations."
+    lead = [
+        Lead(list(_told(found))),
+        *model_parts.remarks(found.warnings[:40]),
+        Picture(draw, caption),
+    ]
+    sections = [
+        Section("", lead),
+        Section("Quantiles", [table(header, rows, len(rows), (0, 1))]),
+        Section(
+            "The fit behind it",
+            _behind(found._locals[0], len(found._locals) > 1),
+            in_notebook=False,
+        ),
+        Section("Notes", [Remarks([*found.notes, *found._locals[0].evidence.notes])]),
+        model_parts.appendix(found.model),
+    ]
+    return model_parts.page_about(found.model, "Forecast", sections)
+
+
+def _told(found: Outlooks) -> Iterator[str]:
+    pairs = [(x, name) for x in found._locals for name in x.outlooks]
+    for x, name in pairs[:_MOST_TOLD]:
+        outlook, last = x.outlooks[name], x.evidence.tracks[name].known.values[-1]
+        median, low, high = (
+            number(v, 3)
+            for v in outlook.quantiles[[words.MEDIAN, *words.BANDS["95%"]], -1].tolist()
+        )
+        end = x.evidence.clock.text(outlook.ahead.ends[-1])
+        yield x.evidence.placed(
+            f"From {number(float(last), 3)} at the last count, {name} are forecast at "
+            f"{median} for the row ending {end} (95% interval {low} to {high})."
+        )
+    yield "The intervals take the model to be right. A backtest shows how far they can be trusted."
+
+
+def _behind(x: Local, is_one_of_many: bool) -> Iterator[Block]:
+    from epimedia.report.figures.fits import counterfactual_figure, fit_figure
+
+    if is_one_of_many:
+        yield Text(f"For the first place, {x.evidence.place}.")
+    yield Picture(
+        lambda: fit_figure(x.evidence, x.curves), "The rows that were fitted, and their residuals."
+    )
+    yield table(
+        ("parameter", "estimate"),
+        ((name, number(v, 4)) for name, v in x.values.items()),
+        len(x.values),
+    )
+    yield Text(
+        "A value here may be poorly identified; fit gives intervals. One that drifts is given "
+        "at its start."
+    )
+    if any(curve.no_media is not None for curve in x.curves.values()):
+        yield Picture(
+            lambda: counterfactual_figure(x.evidence, x.curves),
+            "The same estimates under no_media: what the model implies.",
+        )
+
+
+def backtest_page(record: Record, draw: Callable[[], "Figure"]) -> Page:
+    def errors() -> "Figure":
+        from epimedia.report.figures.panels import Curve, Panel, panels_figure
+
+        own = [x for x in record._trials if x.target == record.target]
+        observed, quantiles = (
+            np.concatenate([x.observed for x in own]),
+            np.hstack([x.outlook.quantiles for x in own]),
+        )
+        known = ~np.isnan(observed)
+        below = (
+            (observed < quantiles)[:, known].mean(axis=1)
+            + (observed <= quantiles)[:, known].mean(axis=1)
+        ) / 2
+        curves = [
+            Curve(words.LEVELS, below, "these forecasts"),
+            Curve([0, 1], [0, 1], "a calibrated forecast"),
+        ]
+        return panels_figure(
+            "", [Panel("", "quantile level", "share of values below the quantile", curves)]
+        )
+
+    caption = "Each fan was made from the rows up to its origin alone."
+    lead = [
+        Lead(list(words.findings(record))),
+        *model_parts.remarks(record.warnings[:40]),
+        Picture(draw, caption),
+    ]
+    scores = [table(header, rows, len(rows)) for header, *rows in words.breakdowns(record).values()]
+    calibration = Picture(
+        errors,
+        "Calibration. A curve flatter than the diagonal means intervals that are too narrow.",
+    )
+    sections = [
+        Section("", lead),
+        Section("Scores", [*scores, calibration]),
+        Section("Notes", [Remarks([*record.notes, *record._places[0].notes])]),
+        model_parts.appendix(record.model),
+    ]
+    return model_parts.page_about(record.model, "Backtest", sections)

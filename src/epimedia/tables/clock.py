@@ -1,0 +1,70 @@
+"""Dates to model time, and back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from epimedia.errors import InputError, printable
+
+_DAYS = {
+    **dict.fromkeys(("", "d", "day"), 1.0),
+    **dict.fromkeys(("h", "hr", "hour"), 1 / 24),
+    **dict.fromkeys(("w", "wk", "week"), 7.0),
+    **dict.fromkeys(("mo", "month"), 365.25 / 12),
+    **dict.fromkeys(("y", "yr", "year"), 365.25),
+}
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A stamp is a date, or a number from a table whose times are numbers."""
+
+    zero: Any  # the stamp of time 0
+    days: float = 1.0  # in a unit of time
+
+    @property
+    def has_dates(self) -> bool:
+        return isinstance(self.zero, np.datetime64)
+
+    def time(self, stamps: Any) -> Any:
+        return np.asarray(stamps - self.zero).astype(float) / self.days
+
+    def stamp(self, times: Any) -> Any:
+        if not self.has_dates:
+            return np.round(self.zero + np.asarray(times), 10)
+        return self.zero + np.round(np.asarray(times) * self.days).astype("timedelta64[D]")
+
+    def text(self, time: float) -> str:
+        return str(self.stamp(time)) if self.has_dates else f"{self.stamp(time):.10g}"
+
+    def listed(self, times: Any) -> list[Any]:
+        """As JSON holds them."""
+        return self.stamp(times).astype(str if self.has_dates else float).tolist()
+
+
+def clock_from(zero: Any, time_unit: str) -> Clock:
+    if not isinstance(zero, np.datetime64):
+        return Clock(float(zero))
+    if (days := _DAYS.get(time_unit.strip().lower().removesuffix("s"))) is None:
+        raise InputError(
+            printable(
+                f"dates cannot be counted in the time unit '{time_unit[:50]}'\n"
+                "Make it hour, day, week, month or year, or give the data a column of model time."
+            )
+        )
+    return Clock(zero, days)
+
+
+def stamp_of(given: Any, option: str, has_dates: bool) -> Any:
+    """What a user typed, as the kind of stamp that the data have."""
+    try:
+        if not has_dates:
+            if np.isfinite(float(given)):
+                return float(given)
+        elif len(text := str(given)[:10]) == 10 and text[4] == "-":
+            return np.datetime64(text, "D")
+    except (TypeError, ValueError):
+        pass
+    kind = "a date such as 2020-03-01" if has_dates else "a number, as the data's times are"
+    raise InputError(printable(f"{option} {str(given)[:50]}: give {kind}"))
