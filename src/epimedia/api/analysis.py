@@ -15,6 +15,7 @@ from epimedia.model.model import Model, document_of, source_of
 from epimedia.model.patches import split_name
 from epimedia.report.data import findings_data
 from epimedia.report.summary import summary
+from epimedia.report.verdict import is_unfinished
 from epimedia.studies.findings import COUNTERFACTUAL, Findings, r0_alone
 
 if TYPE_CHECKING:
@@ -65,7 +66,8 @@ class Analysis(Findings, Reported):
             infected = " + ".join(
                 dict.fromkeys(split_name(x)[0] if model.patches else x for x in self.measured)
             )
-            measures += [f"peak({infected})"] * bool(self.outbreak.peak and self.outbreak.peak_time)
+            has_peak = self.outbreak.peak_time and not is_unfinished(self.outbreak, self.until)
+            measures += [f"peak({infected})"] * bool(has_peak)
             measures += [f"endemic({infected})"] * (self.outbreak.fate == "endemic")
         else:
             measures += [f"final({name})" for name in list(document.states)[:3]]

@@ -1,6 +1,7 @@
 """Checking what the fitting functions are given, and reading it."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -17,6 +18,8 @@ from epimedia.tables.reading import Reading
 if TYPE_CHECKING:
     import pandas as pd
 
+_COMMA = re.compile(r",(?![^\[]*\])")  # that is not in the name of a patch
+
 File: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 Data: TypeAlias = "File | Sequence[File]"
 
@@ -28,21 +31,12 @@ def names(given: Any, what: str) -> list[str] | None:
     texts = [given] if isinstance(given, str) else given
     if not isinstance(texts, list | tuple) or not all(isinstance(x, str) for x in texts):
         raise InputError(f'{what} must be names, as in ["a", "b"]')
-    found = [composed(part.strip()) for text in texts for part in _split(text) if part.strip()]
+    found = [
+        composed(part.strip()) for text in texts for part in _COMMA.split(text) if part.strip()
+    ]
     if not found:
         raise InputError(f"{what} names nothing")
     return found
-
-
-def _split(text: str) -> list[str]:
-    return (
-        [text]
-        if "[" in text
-        and text.count("[") == 1
-        and text.endswith("]")
-        and "," not in text.partition("[")[0]
-        else text.split(",")
-    )
 
 
 def places(

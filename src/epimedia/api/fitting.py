@@ -52,7 +52,7 @@ class Fit(Fitted, Reported):
         write_text(Path(path), to_json(self.to_dict() | plain(source_data(self))))
 
     def to_arviz(self) -> Any:
-        """The posterior as ArviZ's InferenceData, with the data and the pointwise log-likelihood."""
+        """The posterior for ArviZ, with the data and the pointwise log-likelihood."""
         if self._draws is None:
             raise InputError("this fit has no posterior\nFit with --posterior.")
         with needing("arviz", "ArviZ"):
@@ -94,7 +94,7 @@ class Fit(Fitted, Reported):
 
 
 class Comparison(Ranking, Reported):
-    """The scenarios, best first, and the `best` as a `Fit`. Printed, it is the command's summary."""
+    """The scenarios, best first, with `best` as a `Fit`. Printed, it is the command's summary."""
 
     best: Fit
 
@@ -112,10 +112,10 @@ class Comparison(Ranking, Reported):
         """The data against the fit of each scenario."""
         from epimedia.report.figures.fits import ranking_figure
 
-        curves = {}
+        curves = []
         for rank in self.ranking:
             problem = self._problems[rank.scenario]
-            curves[rank] = curves_of(problem, problem.space.point(rank.estimates))
+            curves.append((rank, curves_of(problem, problem.space.point(rank.estimates))))
         return ranking_figure(self.best._evidence, curves)
 
     def _page(self, in_notebook: bool) -> "Page":
@@ -149,8 +149,8 @@ def fit(
         ess: The effective sample size to sample to.
         seed: Scatters the search, and the chains.
         workers: Threads to use; all processors by default. Results do not depend on it.
-        **reading: `columns`, which maps observations to columns of other names; `start`, the date of
-            time 0; `end`, the last date to use; and the options of `data`.
+        **reading: `columns`, which maps observations to columns of other names; `start`, the date
+            of time 0; `end`, the last date to use; and the options of `data`.
     """
     if is_saved_fit(model):
         if data is not None or estimate or posterior or any(reading.values()):

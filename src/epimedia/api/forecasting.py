@@ -138,7 +138,7 @@ def forecast(
     evidence = [earlier._evidence] if earlier else places(load(model), data, reading, by)  # type: ignore[arg-type]
     listed = list(earlier.estimates) if earlier else estimate
     method = _method(evidence, horizon, target, listed, window, drift, ensemble, seed, workers)
-    draws = (
+    draws: Any = (
         earlier
         and not ensemble
         and (earlier._draws or {name: x.value for name, x in earlier.estimates.items()})

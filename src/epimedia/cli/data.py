@@ -78,8 +78,7 @@ def data(
 ) -> None:
     """Print one series from a data file as CSV, as a fit would see it."""
     kind = options.out_format(out, (".csv", ".json"))
-    if out and out.exists() and Path(file).exists() and out.samefile(file):
-        raise InputError(f"--out {out} would overwrite the data\nChoose another name.")
+    check_not_overwritten(file, out)
     series = em.data(
         file,
         as_typed(column),
@@ -99,6 +98,11 @@ def data(
         options.write(_json(series) if kind == ".json" else _csv(series), out)
     if json or not out:
         options.write(_json(series) if json else _csv(series))
+
+
+def check_not_overwritten(file: str, out: Path | None) -> None:
+    if out and out.exists() and Path(file).exists() and out.samefile(file):
+        raise InputError(f"--out {out} would overwrite {file}\nChoose another name.")
 
 
 def conditions(where: list[str] | None) -> dict[str, str]:

@@ -6,7 +6,21 @@ from typing import Annotated, Any
 
 import typer
 
-from epimedia.cli import data, options
+from epimedia.cli import options
+from epimedia.cli.data import (
+    Cumulative,
+    Dates,
+    Decimal,
+    Encoding,
+    Sheet,
+    Sum,
+    Time,
+    Weeks,
+    Where,
+    as_typed,
+    check_not_overwritten,
+    conditions,
+)
 from epimedia.errors import InputError
 
 
@@ -36,31 +50,31 @@ class Files:
         typer.Option(metavar="DATE", help="Time 0; by default one interval before the first row."),
     ] = None
     end: Annotated[str | None, typer.Option(metavar="DATE", help="The last date to use.")] = None
-    where: data.Where = None
-    cumulative: data.Cumulative = False
-    weeks: data.Weeks = None
-    sum_: data.Sum = False
-    time: data.Time = None
-    dates: data.Dates = None
-    decimal: data.Decimal = None
-    encoding: data.Encoding = None
-    sheet: data.Sheet = None
+    where: Where = None
+    cumulative: Cumulative = False
+    weeks: Weeks = None
+    sum_: Sum = False
+    time: Time = None
+    dates: Dates = None
+    decimal: Decimal = None
+    encoding: Encoding = None
+    sheet: Sheet = None
 
     def keywords(self, out: Path | None) -> dict[str, Any]:
         """For the function of the command."""
         for file in self.files or ():
-            data.check_not_overwritten(file, out)
+            check_not_overwritten(file, out)
         given = vars(self) | {
             "data": self.files,
             "sum": self.sum_,
             "columns": self._columns(),
-            "where": data.conditions(self.where),
+            "where": conditions(self.where),
         }
         kept = {key: x for key, x in given.items() if x and key not in ("files", "sum_", "column")}
         return {"data": None} | kept
 
     def _columns(self) -> Any:
-        pairs = [options.assignment(data.as_typed(text)) for text in self.column or ()]
+        pairs = [options.assignment(as_typed(text)) for text in self.column or ()]
         if len(pairs) == 1 and not pairs[0][1]:
             return pairs[0][0]
         for name, _, column in pairs:

@@ -6,6 +6,7 @@ import typer
 
 import epimedia as em
 from epimedia.cli import options
+from epimedia.cli.data import check_not_overwritten
 from epimedia.cli.evidence import Files, model_or_fit
 from epimedia.cli.progress import progress_shown
 from epimedia.errors import InputError
@@ -70,10 +71,9 @@ def forecast(
         ),
     ] = None,
 ) -> None:
-    """Print quantiles of what is to come, in the hubverse layout. MODEL alone may be a saved fit."""
+    """Print forecast quantiles in the hubverse layout. MODEL alone may be a saved fit."""
     options.out_format(out, options.USUAL)
-    if out and out.resolve() == Path(model).resolve():
-        raise InputError(f"--out {out} would overwrite the saved fit\nChoose another name.")
+    check_not_overwritten(model, out)
     chosen, keywords = model_or_fit(model, scenario, set_), files.keywords(out) | method.keywords()
     with progress_shown():
         result = em.forecast(chosen, **keywords)

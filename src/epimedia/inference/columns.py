@@ -29,7 +29,7 @@ class Files:
 
     @property
     def notes(self) -> list[str]:
-        return [f"{x.source}: {note}" for x in self.datasets for note in x.notes]
+        return [note for x in self.datasets for note in x.notes]
 
     def has(self, column: str) -> bool:
         return any(x.find(column) for x in self.datasets)

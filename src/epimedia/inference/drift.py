@@ -20,18 +20,18 @@ _END, _LENGTHS = Symbol("#end"), (Symbol("#past"), Symbol("#future"))
 class Drift:
     sizes: Mapping[str, float] = field(default_factory=dict)  # the sd after one unit of time
     end: float = 1.0  # of the data
-    horizon: float = 1.0  # the time after that
+    horizon: float = 0.0  # the time after that
 
     def __len__(self) -> int:
         """The number of steps: for each parameter those of the past, and then all of the future."""
-        return len(self.sizes) * (_PAST + _FUTURE)
+        return len(self._steps())
 
     @property
     def past(self) -> int:
         return len(self.sizes) * _PAST
 
     def _steps(self) -> list[tuple[str, int]]:
-        stretches = (range(-_PAST, 0), range(_FUTURE))
+        stretches = (range(-_PAST, 0), range(_FUTURE if self.horizon else 0))
         return [(name, k) for some in stretches for name in self.sizes for k in some]
 
     def applied(self, system: System) -> System:

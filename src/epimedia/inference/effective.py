@@ -1,8 +1,8 @@
 """The effective reproduction number along a run.
 
 It is the spectral radius of F V^-1 at the present state. Each flow of new infections counts at its
-present rate per case, and each infected state empties at its present rate, so the number is 1 at any
-endemic equilibrium. Derivatives alone would count the slope of the media response as well.
+present rate per case, and each infected state empties at its present rate, so the number is 1 at
+any endemic equilibrium. Derivatives alone would count the slope of the response as well.
 """
 
 from collections.abc import Sequence

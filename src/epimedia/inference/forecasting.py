@@ -34,6 +34,18 @@ class Method:
     targets: Sequence[str] | None = None
     seed: int = 0
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        drifting = ", ".join(f"{name} by {size:g}" for name, size in self.drift.items())
+        texts = {
+            (
+                f"each forecast rests on a fit to the last {self.window or 0:g} units of time"
+            ): self.window,
+            f"these drift, in the logarithm over one unit of time: {drifting}": drifting,
+            f"the scenarios {', '.join(self.ensemble)} are pooled": len(self.ensemble) > 1,
+        }
+        return tuple(text for text, applies in texts.items() if applies)
+
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
@@ -66,10 +78,7 @@ def predict(
     origin = evidence.end if origin is None else origin
     ahead = _rows_ahead(evidence, targets, origin, method.horizon)
     begin = _begin(evidence, origin, method.window)
-    recent, last = (
-        evidence.since(begin) if begin else evidence,
-        max(x.ends[-1] for x in ahead.values()),
-    )
+    recent = evidence.since(begin) if begin else evidence
     if missing := [x for x in ahead if x not in recent.tracks]:
         raise InputError(
             f"'{missing[0]}' has no value in the window\nWiden --window, or choose --target."
@@ -84,7 +93,7 @@ def predict(
         )
         problem.check_estimable()
         sizes = {name: size for name, size in method.drift.items() if size and problem.uses(name)}
-        problem = problem.with_drift(Drift(sizes, origin - begin, last - origin))
+        problem = problem.with_drift(Drift(sizes, origin - begin))
         best, points = _parameters(problem, None if begin or sizes else draws, random)
         firsts.append((problem, best))
         for name, drawn in _paths(problem, points, ahead, random, warnings).items():
@@ -189,10 +198,13 @@ def _paths(
     warnings: list[str],
 ) -> dict[str, Array]:
     """(path, row) for each target."""
-    drift = problem.conduct.drift
+    last = max(x.ends[-1] for x in ahead.values()) - problem.conduct.begin
+    drift = replace(problem.conduct.drift, horizon=last - problem.conduct.drift.end)
     points = np.resize(points, (_PATHS, points.shape[1]))
     points = np.hstack([points, random.normal(0.5, 1 / SPAN, (_PATHS, len(drift) - drift.past))])
-    expected = Likelihood(problem.model, problem.space, ahead, problem.conduct).expected(points)
+    expected = Likelihood(
+        problem.model, problem.space, ahead, replace(problem.conduct, drift=drift)
+    ).expected(points)
     is_sound = np.all(
         [np.isfinite(x.centre + (0 if x.width is None else x.width)).all(axis=1) for x in expected],
         axis=0,

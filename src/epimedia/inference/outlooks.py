@@ -15,7 +15,7 @@ from epimedia.studies.running import Crew
 
 
 class Local(NamedTuple):
-    """The forecast of one place, with the fit behind it; for an ensemble, that of its first member."""
+    """One place, with the fit behind its forecast; of an ensemble, that of the first member."""
 
     evidence: Evidence
     origin: float

@@ -156,7 +156,7 @@ class Predictor:
 
 
 def _summed(totals: Array, starts: Any, ends: Any) -> Array:
-    """`totals` holds what flowed since the output before. Nothing is subtracted, so nothing is lost."""
+    """`totals` holds what flowed since the output before. Differences would lose digits."""
     if (ends == starts + 1).all():
         return totals[:, ends]
     padded = np.pad(totals, ((0, 0), (0, 1)))

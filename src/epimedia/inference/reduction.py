@@ -68,7 +68,7 @@ def reduced(
         events=tuple(event for event in kept if event.changes),
         geography=system.geography,
     )
-    sources = {x: [start] for x, start in starts.items() if x.name not in free}
+    sources = {x: [starts[x]] for x in setting_of(model).starts if x.name not in free}
     return Reduction(smaller, tuple(quantities), frozenset(_reached(needed, sources)))
 
 

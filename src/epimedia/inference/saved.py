@@ -10,7 +10,7 @@ import pydantic
 
 from epimedia.errors import InputError, printable
 from epimedia.formats.toml_model import read_model, write_model
-from epimedia.inference.estimates import Estimate, Interval
+from epimedia.inference.estimates import Course, Estimate, Interval
 from epimedia.inference.evidence import Evidence, Track
 from epimedia.inference.fitting import Fitted
 from epimedia.inference.posterior import Marginal
@@ -105,8 +105,6 @@ def read_fit(path: Path, kind: type[Kind]) -> Kind:
     )
     values: dict[str, Any] = {x.name: getattr(saved, x.name, None) for x in fields(kind)}
     if course := saved.effective_reproduction:
-        from epimedia.inference.estimates import Course
-
         values["effective_reproduction"] = Course(
             **{key: tuple(np.nan if v is None else v for v in x) for key, x in course}
         )

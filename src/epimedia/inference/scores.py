@@ -9,7 +9,7 @@ _PATHS = 20_000
 
 
 def weighted_interval_score(quantiles: Array, observed: Array) -> Array:
-    """Of (level, row). It is twice the mean pinball loss (Bracher, Ray, Gneiting and Reich, 2021)."""
+    """Of (level, row). It is twice the mean pinball loss (Bracher and others, 2021)."""
     errors = observed - quantiles
     return 2 * np.mean(errors * (LEVELS[:, None] - (errors < 0)), axis=0)
 

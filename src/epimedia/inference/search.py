@@ -29,7 +29,7 @@ def thorough(size: int) -> Effort:
 def search(
     hill: Hill, known: Array, scattered: int, effort: Effort, random: np.random.Generator
 ) -> Summits:
-    """The best first. Only the first `scattered` coordinates leave those of the first known point."""
+    """The best first. Past the first `scattered`, coordinates start at those of `known[0]`."""
     count = math.ceil(effort.scattered * scattered)
     points = np.tile(known[0], (count, 1))
     strata = np.argsort(random.random((count, scattered)), axis=0)

@@ -206,6 +206,8 @@ class Model:
         """The equations, in a notebook."""
         equations = equations_of(self, Tex())
         rows = tex_rows([*equations.derivatives(), *equations.definitions()])
+        for _, test, changes in equations.events():
+            rows += f" \\\\\n  &\\text{{when }} {test}: \\quad " + ", ".join(changes)
         return f"$$\\begin{{aligned}}\n{rows}\n\\end{{aligned}}$$"
 
     def __repr__(self) -> str:

@@ -55,7 +55,8 @@ def _display(lines: Sequence[Line], environment: str = "align") -> str:
 def _fitted(term: str) -> str:
     if tex_width(term) <= _WIDEST:
         return term
-    return rf"\resizebox{{0.85\linewidth}}{{!}}{{$\displaystyle {term}$}}"
+    shrunk = r"\ifdim\width>0.75\linewidth 0.75\linewidth\else\width\fi"
+    return rf"\resizebox{{{shrunk}}}{{!}}{{$\displaystyle {term}$}}"
 
 
 def _equations(model: Model, equations: Equations) -> Iterator[str]:

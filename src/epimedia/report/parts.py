@@ -30,7 +30,7 @@ def replacements(model: Model) -> list[str]:
         typed = {n: x.initial for n, x in document.states.items()} | document.definitions
         typed |= {n: x.value for n, x in document.parameters.items()}
         if value is not None or name in typed:
-            changes.append(f"{name} = {typed[name] if value is None else f'{value:g}'}")
+            changes.append(f"{name} = {typed[name] if value is None else number(value, 7)}")
     return changes
 
 

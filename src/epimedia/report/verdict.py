@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from epimedia.report.parts import assignments
 from epimedia.report.text import duration, in_words, number, sum_of
 from epimedia.studies.findings import Findings, MediaEffect
 from epimedia.studies.outbreak import Outbreak
 from epimedia.studies.sensitivity.levers import Levers
 
-_SAME = 1e-4  # a relative change that is not worth a sentence
+_SAME = 5e-3  # a relative change that is not worth a sentence
 _ENDS = {
     "dies out": "dies out",
     "endemic": "settles at an endemic level",
@@ -36,8 +39,13 @@ def _without_infection(findings: Findings) -> Iterator[str]:
     yield "The model names no infected states, so there is no R0 and no effect of media to tell of."
     if findings.equilibria_method:
         count, stable = len(findings.equilibria), sum(bool(e.stable) for e in findings.equilibria)
+        open_ = sum(e.stable is None for e in findings.equilibria)
+        undecided = f" and {open_} undecided" * bool(open_)
         how = "It has" if findings.equilibria_proved_complete else "A search found"
-        yield f"{how} {count} equilibri{'um' if count == 1 else 'a'}, of which {stable} stable."
+        yield (
+            f"{how} {count} equilibri{'um' if count == 1 else 'a'}, of which {stable} "
+            f"stable{undecided}."
+        )
     for orbit in [x for x in findings.orbits if x.stable][:1]:
         yield f"A stable cycle repeats every {_time(findings, orbit.period)}."
 
@@ -52,10 +60,27 @@ def _spread(findings: Findings) -> Iterator[str]:
     elif r0 > 1:
         yield f"The disease can spread: {shown}, above the threshold of 1."
     else:
-        yield f"A few cases cannot start an outbreak: {shown}, below the threshold of 1."
+        outbreak, start = findings.outbreak, findings._courses[0].total(findings.measured)[:1].sum()
+        if outbreak and outbreak.peak and outbreak.peak > 1.5 * start:
+            yield (
+                f"{shown}, below the threshold of 1, and yet the run has an outbreak. R0 describes "
+                "a few cases at the disease-free state, and leaves out events."
+            )
+        else:
+            yield f"A few cases cannot start an outbreak: {shown}, below the threshold of 1."
         if _lasting_attractors(findings):
             yield "Once it is established, though, the disease can persist."
     yield from (note for note in findings.r0.notes if "time 0" in note)
+    steps = list(dict.fromkeys(new.into for new in findings.r0.new_infections))
+    if (
+        len(steps) == 2
+        and findings.r0.F
+        and not np.trace(np.linalg.solve(findings.r0.V, findings.r0.F))
+    ):
+        yield (
+            f"That is for each of two steps, into {in_words(steps)}; over both it is "
+            f"{number(r0 * r0, 3)}."
+        )
 
 
 def _lasting_attractors(findings: Findings) -> int:
@@ -64,23 +89,39 @@ def _lasting_attractors(findings: Findings) -> int:
     return len([*points, *cycles])
 
 
+def _named(findings: Findings) -> str:
+    return f" ({sum_of(findings.measured)})" if len(findings.measured) < 7 else ""
+
+
+def is_unfinished(outbreak: Outbreak, until: float) -> bool:
+    """Whether the run ends before its peak, and not on a plateau."""
+    level, peak = outbreak.endemic_level or 0, outbreak.peak or 0
+    return outbreak.peak_time == until and abs(peak - level) > 0.01 * peak
+
+
 def _settling(findings: Findings, outbreak: Outbreak) -> Iterator[str]:
     if outbreak.peak == 0:
         yield "Nobody is infected at the start, so the run from the initial values has no outbreak."
         return
     if outbreak.peak is not None:
-        level = f"From the initial values, the infected ({sum_of(findings.measured)})"
+        level = f"From the initial values, the infected{_named(findings)}"
         peak, time = number(outbreak.peak, 3), _time(findings, outbreak.peak_time)
         if outbreak.peak_time == 0:
             yield f"{level} never rise above their start of {peak}."
+        elif outbreak.peak_time == findings.until and not is_unfinished(outbreak, findings.until):
+            yield f"{level} rise to {peak} within {time}, and stay there."
         elif outbreak.peak_time == findings.until:
-            yield f"{level} are at their highest, {peak}, when the run ends after {time}."
+            yield f"{level} reach {peak} after {time}, when the run ends short of the peak."
         else:
             yield f"{level} peak at {peak} after {time}."
     if outbreak.fate == "endemic" and outbreak.endemic_level:
+        each = {
+            x: outbreak.endemic_state[x] for x in findings.measured if x in outbreak.endemic_state
+        }
+        parts = f" ({assignments(each, 3)})" * (1 < len(each) <= 4)
         yield (
             f"In the long run infection stays, and settles at {number(outbreak.endemic_level, 3)} "
-            "infected."
+            f"infected{parts}."
         )
     elif outbreak.fate in _ENDS:
         yield f"In the long run infection {_ENDS[outbreak.fate]}."
@@ -150,8 +191,9 @@ def _media(findings: Findings, r0_without: float | None) -> Iterator[str]:
 def _changes(findings: Findings, effect: MediaEffect) -> tuple[list[str], list[str]]:
     """For the better, and for the worse."""
     ours, theirs, found = effect.with_media, effect.no_media, (list[str](), list[str]())
+    is_cut_short = any(is_unfinished(x, findings.until) for x in (ours, theirs))
     sizes = {
-        "peak": "the peak",
+        "peak": "the highest level so far" if is_cut_short else "the peak",
         "total_infections": f"the infections within {_time(findings, findings.until)}",
         "endemic_level": "the endemic level",
     }
@@ -174,7 +216,8 @@ def _changes(findings: Findings, effect: MediaEffect) -> tuple[list[str], list[s
             found[False].append(
                 "ends the infection" if ours.fate == "dies out" else "keeps infection in check"
             )
-    if ours.waves and theirs.waves and ours.waves != theirs.waves:
+    goes_on = {ours.fate, theirs.fate} & {"seasonal", "oscillates"}
+    if ours.waves and theirs.waves and ours.waves != theirs.waves and not goes_on:
         is_more = ours.waves > theirs.waves
         found[is_more].append(
             f"{'raises' if is_more else 'cuts'} the number of waves from {theirs.waves} to "

@@ -1,7 +1,7 @@
 """A data file, parsed once, from which series are taken."""
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -87,6 +87,21 @@ class Dataset:
             return None
         found = layout.matches(name, contents.values)
         return layout.names[found[0]] if len(found) == 1 else None
+
+    def has_column(self, name: str) -> bool:
+        """Of any kind, and so one that can pick rows."""
+        layout = self._contents.layout
+        return bool(layout.matches(name, range(len(layout.names))))
+
+    def narrowed(self, where: Mapping[str, str]) -> "Dataset":
+        rows, remarks = self._rows, Remarks([], [])
+        for name, label in where.items():
+            rows = selection.rows_where(self._contents.layout, rows, name, label, remarks)
+        return replace(self, _rows=rows, notes=(*self.notes, *map(printable, remarks.notes)))
+
+    def holds_totals(self, column: str) -> bool:
+        """Whether the values rise as running totals do, with few revisions."""
+        return not totals.falls_often(self._observed(column, Remarks([], []))[1])
 
     def split(self, by: str) -> dict[str, "Dataset"]:
         """One for each value of a column, in the order of the file."""

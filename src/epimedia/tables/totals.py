@@ -35,13 +35,18 @@ def counts(
     return Intervals(edges, np.where(fell, np.nan, rises)), edges[1:][fell]
 
 
+def falls_often(values: Floats) -> bool:
+    steps = np.diff(values[~np.isnan(values)])
+    return bool((falls := (steps < 0).sum()) >= 2 and 4 * falls > (steps > 0).sum())
+
+
 def check_kind(name: str, values: Floats, cumulative: bool, remarks: Remarks) -> None:
     """Warn of totals that are taken for counts, and of the reverse."""
     known = values[~np.isnan(values)]
     steps = np.diff(known)
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     if cumulative:
-        if falls >= 2 and 4 * falls > rises:
+        if falls_often(values):
             remarks.warnings.append(
                 f"the values fall {falls:,} times and rise {rises:,}, so they do not look "
                 "cumulative; is --cumulative meant?"

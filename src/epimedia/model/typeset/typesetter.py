@@ -154,6 +154,8 @@ class Typesetter:
             return self._signed("-", self._product(first.terms[0][1], *rest))
         factors = [("*", first), *zip(rest[::2], rest[1::2], strict=True)]
         above, below = ([x for sign, x in factors if sign == side] for side in "*/")
+        if below and len(above) > 1 and above[0] == self._number("1"):
+            above = above[1:]
         if not below:
             return Piece(self._factors(above), Binding.PRODUCT, any(x.needs_dot for x in above))
         return Piece(
@@ -166,7 +168,13 @@ class Typesetter:
         parts = [self._within(factors[0], Binding.PRODUCT)]
         for k, factor in enumerate(factors[1:]):
             follows_word = factors[k].needs_dot and not self._is_numeral(factors[k])
-            is_dotted = factor.needs_dot or follows_word or factor.binding <= Binding.TEST
+            is_mixed_number = factors[k].needs_dot and factor.text.startswith(("<mfrac", "\\frac"))
+            is_dotted = (
+                is_mixed_number
+                or factor.needs_dot
+                or follows_word
+                or factor.binding <= Binding.TEST
+            )
             parts += [
                 self.notation.operator("·" if is_dotted else THIN),
                 self._within(factor, Binding.PRODUCT),

@@ -1,6 +1,6 @@
 """Figures of a fit, and of a comparison."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -17,7 +17,6 @@ from epimedia.report.figures.timeline import draw_data, key, lay_out_time, measu
 
 Curves = Mapping[str, Curve]
 _MOST_SERIES = 6
-_DASHES: Any = ("solid", style.DASHED, (0, (6, 1.4, 1.2, 1.4)), (0, (1.2, 1.2)))
 
 
 def _rows(
@@ -101,7 +100,7 @@ def effective_figure(evidence: Evidence, course: Course) -> Figure:
     return figure
 
 
-def ranking_figure(evidence: Evidence, fits: Mapping[Rank, Curves] | Any) -> Figure:
+def ranking_figure(evidence: Evidence, fits: Sequence[tuple[Rank, Curves]]) -> Figure:
     with mpl.rc_context(style.STYLE):
         figure, rows = _rows(evidence, fits[0][1], [1])
         for name, best, (axes,) in rows:
@@ -110,7 +109,7 @@ def ranking_figure(evidence: Evidence, fits: Mapping[Rank, Curves] | Any) -> Fig
                 label = f" {printable(rank.scenario)[:24]} (+{rank.delta_aic:,.1f})"
                 look = {
                     "color": style.SERIES[k],
-                    "linestyle": _DASHES[k % 4],
+                    "linestyle": style.DASHES[k % 4],
                     "linewidth": 1.3 if k else 2,
                 }
                 axes.plot(

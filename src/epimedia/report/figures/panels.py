@@ -13,8 +13,6 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from epimedia.report.figures import style
 
-_DASHES: Any = ("solid", style.DASHED, (0, (6, 1.4, 1.2, 1.4)), (0, (1.2, 1.2)))
-
 
 @dataclass(frozen=True)
 class Curve:
@@ -70,7 +68,7 @@ def _labels(panel: Panel) -> list[str]:
 
 def _draw(axes: Axes, panel: Panel, letter: str) -> None:
     for k, curve in enumerate(panel.curves):
-        look = {"color": style.SERIES[k], "linestyle": _DASHES[k % 4], "linewidth": 1.5}
+        look = {"color": style.SERIES[k], "linestyle": style.DASHES[k % 4], "linewidth": 1.5}
         axes.plot(curve.x, curve.y, label=curve.label, **look)
     if dots := panel.dots:
         axes.plot(

@@ -25,6 +25,7 @@ from epimedia.studies.axis import Axis
 BLUE, VERMILION, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#666666"
 SERIES = (BLUE, VERMILION, GREEN, PURPLE, "#E69F00", "#56B4E9", "#000000")
 DASHED = (0, (4, 1.6))
+DASHES: Any = ("solid", DASHED, (0, (6, 1.4, 1.2, 1.4)), (0, (1.2, 1.2)))
 STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,

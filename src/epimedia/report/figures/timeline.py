@@ -58,10 +58,8 @@ def measured(evidence: Evidence, name: str) -> str:
         return label
     step = float(np.median(track.ends - track.starts))
     if not evidence.clock.has_dates:
-        return (
-            f"{label} per "
-            f"{duration(step, printable(evidence.model.time_unit)[:20] or 'time unit').removeprefix('1 ')}"
-        )
+        span = duration(step, printable(evidence.model.time_unit)[:20] or "time unit")
+        return f"{label} per {span.removeprefix('1 ')}"
     days = round(step * evidence.clock.days)
     return f"{label} per " + {1: "day", 7: "week", 30: "month", 31: "month"}.get(
         days, f"{days} days"

@@ -62,9 +62,9 @@ def diagram_page(found: Bifurcations, model: Model, draw: Callable[[], "Figure"]
 
 def _sentences(found: Bifurcations) -> Iterator[str]:
     kinds = Counter(words.NAMES.get(x.type, x.type) for x in found.points)
-    counts = in_words([f"{name} ({count})" for name, count in kinds.items()])
+    counts = in_words([name + f" ({count} of them)" * (count > 1) for name, count in kinds.items()])
     yield f"Over {words.ranges(found)}, " + (
-        f"these special points were found: {counts}." if kinds else "no special point was found."
+        f"the search found: {counts}." if kinds else "no special point was found."
     )
     if len(found.vary) == 1:
         for point in found.points[:_MOST_TOLD]:
@@ -84,8 +84,9 @@ def _sentences(found: Bifurcations) -> Iterator[str]:
 
 def _meaning(point: SpecialPoint, unit: str) -> str:
     if point.r0_is_one:
-        backward = "; the branch bends backward, so endemic states exist below it" * (
-            point.direction == "backward"
+        backward = (
+            "; the branch bends backward, so endemic states also exist on the side where R0 < 1"
+            * (point.direction == "backward")
         )
         return f"R0 is 1, the threshold for an outbreak{backward}"
     if point.type == "hopf" and point.omega:

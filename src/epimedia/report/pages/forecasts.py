@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epimedia.inference.backtesting import Record
+from epimedia.inference.forecasting import LEVELS
 from epimedia.inference.outlooks import Local, Outlooks
 from epimedia.report import forecast_summary as words
 from epimedia.report.pages import model_parts
@@ -95,7 +96,7 @@ def backtest_page(record: Record, draw: Callable[[], "Figure"]) -> Page:
             + (observed <= quantiles)[:, known].mean(axis=1)
         ) / 2
         curves = [
-            Curve(words.LEVELS, below, "these forecasts"),
+            Curve(LEVELS, below, "these forecasts"),
             Curve([0, 1], [0, 1], "a calibrated forecast"),
         ]
         return panels_figure(

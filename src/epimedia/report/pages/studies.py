@@ -71,7 +71,11 @@ def sweep_page(grid: Grid, draw: Callable[[], "Figure"], in_notebook: bool) -> P
 
 def _extremes(grid: Grid) -> Iterator[str]:
     spans = [f"{name} from {number(x.min())} to {number(x.max())}" for name, x in grid.vary.items()]
-    horizon = f", each run over {duration(grid.until, grid.model.time_unit)}" if grid.until else ""
+    horizon = (
+        f", each run over {duration(grid.until, grid.model.time_unit or 'time unit')}"
+        if grid.until
+        else ""
+    )
     yield (
         f"The model was measured at {math.prod(grid.shape):,} points, with "
         f"{in_words(spans)}{horizon}."
@@ -79,10 +83,10 @@ def _extremes(grid: Grid) -> Iterator[str]:
     for measure, values in grid.measures.items():
         flat = values.ravel()
         if not (missing := int(np.isnan(flat).sum())) < len(flat):
-            yield f"{measure} has no single value at any point."
+            yield f"{measure} has no value, or several, at any point."
             continue
         least, most = int(np.nanargmin(flat)), int(np.nanargmax(flat))
-        gaps = f" It has no single value at {missing:,} of the points." * bool(missing)
+        gaps = f" It has no value, or several, at {missing:,} of the points." * bool(missing)
         if flat[most] - flat[least] <= 1e-7 * abs(flat[most]):
             yield f"{measure} does not change: it is {number(flat[most])}.{gaps}"
             continue
@@ -133,7 +137,7 @@ def _leaders(levers: Levers) -> Iterator[str]:
     if leading:
         yield f"{levers.measure} depends most on {in_words(leading[:3])}."
     if idle:
-        yield f"No effect was detected of {in_words(_few(idle))}."
+        yield f"No effect of {in_words(_few(idle))} was detected."
 
 
 def _few(names: Sequence[str]) -> list[str]:

@@ -10,6 +10,7 @@ from sympy import Expr, Symbol
 
 from epimedia.dynamics.reproduction.terms import Splitter, Term
 from epimedia.model.functions import TIME
+from epimedia.model.grammar import parse
 from epimedia.model.model import Model, document_of, names_of, setting_of
 from epimedia.model.printing import is_negative, to_text
 from epimedia.studies.findings import COUNTERFACTUAL
@@ -38,6 +39,10 @@ def arrows_of(model: Model) -> list[Arrow]:
         by_ends[arrow.source, arrow.target].append((arrow, rate))
     group = _groups(list(document.states), list(by_ends))
     changed = set(document.scenarios.get(COUNTERFACTUAL, ())) - set(document.states)
+    for event in document.events.values():
+        texts = (event.when, *event.set.values())
+        if changed & _used(model, [name for text in texts for name, _ in parse(text).mentions]):
+            changed |= event.set.keys() & document.parameters.keys()
     found = []
     for ends, parallel in by_ends.items():
         used = _used(model, [x.name for _, rate in parallel for x in rate.free_symbols])
@@ -96,7 +101,9 @@ def _implied(model: Model) -> Iterator[tuple[str | None, str | None, Expr]]:
         if term.weight != 0
     ]
     left = {k: -term.weight for k, term in enumerate(terms) if size(term.weight) < 0}
-    for gain in (term for term in terms if size(term.weight) > 0):
+    # A counter of cases repeats a gain, and must not take its source.
+    felt = {x for term in terms for x in names.in_full(term.shape).free_symbols}
+    for gain in sorted((x for x in terms if size(x.weight) > 0), key=lambda x: x.state not in felt):
         fitting = [
             k
             for k in left

@@ -52,7 +52,10 @@ def flow_figure(model: Model) -> Figure:
         arrows_of(model),
         equations_of(model, Tex()).typeset,
     )
-    names = {x: _fitting([f"${typeset.symbol(x)}$", x[:14]], _STATE) for x in document.states}
+    names = {
+        x: _fitting([f"${typeset.symbol(x)}$", x[:13] + "…" * (len(x) > 13)], _STATE)
+        for x in document.states
+    }
     labels = [
         _fitting([f"${typeset(a.rate)}$".replace(r"\frac", r"\dfrac", 1), a.name], _LABEL)
         for a in arrows
@@ -108,7 +111,8 @@ def _fitting(texts: Sequence[str], points: float) -> list[_Label]:
             if 0 < len(text) < 300 and not (is_math and r"\text" in text):
                 size = np.array(text_to_path.get_text_width_height_descent(text, font, is_math)[:2])
                 labels.append(_Label(text, is_math, np.maximum(size / 72, (0, 0.15))))
-    return [label for label in labels if label.size[0] <= _WIDEST]
+    short = [label for label in labels if label.size[0] <= _WIDEST]
+    return short or [label for label in labels if label.size[0] <= 2 * _WIDEST]
 
 
 def _boxes(
