@@ -32,6 +32,7 @@ def simulate(
     method: str | None = None,
     seed: int = 0,
     scheduler: Any = None,
+    observe: bool = False,
 ) -> Runs:
     """Solve a model from time 0, once or for a batch of values; or run it by chance.
 
@@ -47,8 +48,9 @@ def simulate(
         stochastic: Count heads, and move them one at a time at the rates of the flows.
         runs: The number of stochastic runs; 1 by default.
         method: "exact", the default, or "tau" to leap over many moves at once.
-        seed: Sets the random numbers of the stochastic runs.
+        seed: Sets the random numbers of stochastic runs and of observations.
         scheduler: The address of a Dask scheduler, or a Dask client, for the stochastic runs.
+        observe: Give the model's observations, drawn with their noise, in place of the states.
 
     A single run that fails raises ComputationError. In a batch it is listed in `failures`, its
     outputs are NaN from the failure on, and the other runs are untouched.
@@ -60,6 +62,13 @@ def simulate(
     if times is None:
         times = request.time_grid(request.horizon(model, until), step)
     times = request.checked_times(times)
+    if observe:
+        from epimedia.inference.synthetic import observed
+
+        if stochastic or flows or parameters is not None:
+            raise InputError("observations are drawn for one ordinary run, without its flows")
+        request.check_seed(seed)
+        return Runs(model, times, (), (), observed(model, times, seed))
     if stochastic:
         if parameters is not None:
             raise InputError("stochastic runs share one set of values; use with_values for others")

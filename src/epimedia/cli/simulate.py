@@ -1,4 +1,5 @@
 import sys
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
@@ -23,6 +24,9 @@ def simulate(
     stochastic: Annotated[
         bool, typer.Option("--stochastic", help="Count heads, and move them by chance.")
     ] = False,
+    observe: Annotated[
+        bool, typer.Option("--observe", help="Draw the model's observations, with their noise.")
+    ] = False,
     runs: Annotated[
         int | None, typer.Option(metavar="N", help="The number of stochastic runs; 1 by default.")
     ] = None,
@@ -33,7 +37,7 @@ def simulate(
         str | None,
         typer.Option(metavar="Q,Q,...", help="Print these quantiles of the runs, not each run."),
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="Sets the stochastic runs' luck.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="Sets the random numbers.")] = 0,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     json: options.Json = False,
@@ -61,6 +65,7 @@ def simulate(
             method=method,
             seed=seed,
             scheduler=scheduler,
+            observe=observe,
         )
 
     from epimedia.report.data import csv_pieces, to_json
@@ -68,12 +73,14 @@ def simulate(
 
     columns = result._columns() if levels is None else result._bands(levels)
     data = {"extinction": result.extinction} | columns if stochastic else columns
+    label = [f"# Simulated data: {' '.join(options.COMMAND.get().split())}\n"] * observe
+    rows = chain(label, csv_pieces(columns, stochastic or observe))
     if out and kind in options.FIGURES:
         options.write_figure(result.plot(), out)
     elif out:
-        options.write([to_json(data)] if kind == ".json" else csv_pieces(columns, stochastic), out)
+        options.write([to_json(data)] if kind == ".json" else rows, out)
     if json or not out:
-        options.write([to_json(data)] if json else csv_pieces(columns, stochastic))
+        options.write([to_json(data)] if json else rows)
     if result.extinction:
         print(extinction_in_words(result.extinction, chosen, result.times[-1]), file=sys.stderr)
 

@@ -9,6 +9,7 @@ import sympy
 
 from epimedia.dynamics.forcing import Forcing, forcing_of
 from epimedia.dynamics.reproduction.infections import Infections
+from epimedia.dynamics.reproduction.next_generation import reproduction_number
 from epimedia.engine.solve import Array
 from epimedia.errors import InputError
 from epimedia.inference.effective import Effective
@@ -16,7 +17,8 @@ from epimedia.inference.likelihood import SEARCH_RTOL
 from epimedia.inference.predictor import Conduct, Predictor, Reading
 from epimedia.inference.space import Space
 from epimedia.model.faults import Fault
-from epimedia.model.model import Model, document_of, system_of, typical_patch
+from epimedia.model.grammar import parse
+from epimedia.model.model import Model, document_of, setting_of, system_of, typical_patch
 from epimedia.model.patches import over_patches
 from epimedia.studies.findings import COUNTERFACTUAL
 from epimedia.studies.measures.gauge import Gauge
@@ -51,7 +53,8 @@ class Derived:
         self, model: Model, space: Space, best: Array, end: float, conduct: Conduct
     ) -> None:
         self._model, self._space, self._conduct = model, space, conduct
-        self._infections = Infections(typical_patch(model.with_values(space.named(best))))
+        self._fitted = model.with_values(space.named(best))
+        self._infections = Infections(typical_patch(self._fitted))
         self.notes: list[str] = []
         self.r0 = self._r0() if self._infections.new else None
         self.infections = self._with_and_without(end) if self._infections.cases else None
@@ -77,6 +80,17 @@ class Derived:
             return gauge((0, values), 1).readings["R0"].values
 
         return r0
+
+    def quick_r0(self) -> Callable[[Array], Array] | None:
+        """By the formula at the estimates, which is good enough to steer a profile by."""
+        if self.r0 is None or not (
+            text := reproduction_number(self._fitted, self._infections).formula
+        ):
+            return self.r0
+        formula, setting = parse(text).tree, setting_of(self._model)
+        return lambda points: np.broadcast_to(
+            setting.evaluator(self._space.values(points))(formula), len(points)
+        )
 
     def effective(self, times: Array) -> Callable[[Array], Array] | None:
         """It gives (run, time)."""

@@ -21,7 +21,7 @@ from epimedia.model.faults import reported
 from epimedia.model.model import Model, source_of
 
 _RESTARTS = 6
-_PROFILED_TIMES, _SHOWN_TIMES = 5, 120
+_PROFILED_TIMES, _SHOWN_TIMES = 4, 120
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,7 +117,7 @@ def _profiles(problem: Problem, top: Maximum, derived: Derived) -> tuple[Maximum
 def _features(derived: Derived, end: float) -> Features | None:
     """On scales where a step of 1 is a large one."""
     parts: list[Callable[[Array], Array]] = []
-    if r0 := derived.r0:
+    if r0 := derived.quick_r0():
         parts.append(lambda points: np.log(r0(points) + 1e-3)[:, None])
     if effective := derived.effective(np.linspace(0, end, _PROFILED_TIMES + 1)[1:]):
         parts.append(lambda points: np.log(effective(points) + 0.03))

@@ -21,7 +21,7 @@ LEVELS = np.array([0.01, 0.025, *(k / 20 for k in range(1, 20)), 0.975, 0.99])
 _REFITS, _REFITS_WITH_DRIFT, _PATHS, _NOISES = 192, 48, 960, 5
 _VAGUE = 12.0  # the precision of a normal with the variance of the unit interval
 # With drift the likelihood has few traps, and many more coordinates.
-_WITH_DRIFT = Effort(scattered=20, climbers=1, patience=0)
+_WITH_DRIFT = Effort(scattered=20, climbers=0.7, patience=0, finalists=3, tolerance=0.01)
 
 
 @dataclass(frozen=True)
@@ -186,7 +186,7 @@ def _parameters(
         ]
     )
     return best, climb(
-        Pulled(likelihood.of_other_data(data), centres, precisions), starts, 25, 0.03
+        Pulled(likelihood.of_other_data(data), centres, precisions), starts, 15, 0.1
     ).points
 
 

@@ -1,6 +1,6 @@
 """Counts and levels of a model, for a batch of points of the cube."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,8 +14,9 @@ from epimedia.inference.drift import Drift
 from epimedia.inference.reduction import reduced
 from epimedia.inference.space import Space
 from epimedia.model.algebra import substitute
+from epimedia.model.evaluate import Evaluator
 from epimedia.model.functions import TIME
-from epimedia.model.model import Model, setting_of
+from epimedia.model.model import Model, setting_of, system_of
 from epimedia.model.patches import in_each_patch, is_local
 from epimedia.model.system import Event, Flow, System
 
@@ -68,7 +69,12 @@ class Predictor:
             for x in readings
         ]
         self._times = times
-        self._check_one_for_all_patches()
+        trial = setting_of(model).evaluator(space.values(np.full((2, len(space)), 0.5)))
+        ranges = setting_of(model).ranges
+        self._varied_states = [
+            x for x in system_of(model).states if any(np.ndim(trial(y)) for y in (x, *ranges[x]))
+        ]
+        self._check_one_for_all_patches(trial)
 
     def __call__(self, points: Array, rtol: float) -> list[Array]:
         """Each is (run, row), or (run, 1) if it is constant. A failed run is NaN."""
@@ -103,16 +109,28 @@ class Predictor:
         failures = [*refused.values(), *(failure_of(solution, 0, names) for _ in solution.failed())]
         return failures[0].message if failures else None
 
+    def _starts(self, points: Array) -> dict[Symbol, Any]:
+        """A run that cannot start gets a NaN state."""
+        setting = setting_of(self._model)
+        value = setting.evaluator(self._space.values(points))
+        values = {x: value.known[x] for x in setting.starts}
+        # The full check is slow, and seldom needed.
+        if all(
+            ((low <= values[x]) & (values[x] <= high)).all()
+            for x, (low, high) in self._state_ranges(value)
+        ):
+            return values
+        values, refused = start_values(self._model, value)
+        first, is_refused = self._system.states[0], np.isin(np.arange(len(points)), list(refused))
+        return values | {first: np.where(is_refused, np.nan, values[first])}
+
+    def _state_ranges(self, value: Evaluator) -> Iterator[tuple[Symbol, Any]]:
+        ranges = setting_of(self._model).ranges
+        return ((x, map(value, ranges[x])) for x in self._varied_states)
+
     def _solved(self, points: Array, rtol: float) -> tuple[dict[Symbol, Any], Solution]:
-        conduct, first = self._conduct, self._system.states[0]
-        values, refused = start_values(
-            self._model, setting_of(self._model).evaluator(self._space.values(points))
-        )
+        conduct, values = self._conduct, self._starts(points)
         values |= {_BEGIN: conduct.begin, **conduct.drift.values(points[:, len(self._space) :])}
-        if refused:
-            values[first] = np.where(
-                np.isin(np.arange(len(points)), list(refused)), np.nan, values[first]
-            )
         steps = _STEPS + _STEPS_PER_ROW * len(self._times)
         times = self._times - conduct.begin
         return values, solve(
@@ -136,14 +154,11 @@ class Predictor:
         value = setting_of(self._model).evaluator_of(known)(quantity)
         return np.broadcast_to(value, runs * len(rows)).reshape(runs, -1)
 
-    def _check_one_for_all_patches(self) -> None:
+    def _check_one_for_all_patches(self, value: Evaluator) -> None:
         if not (patches := self._model.patches):
             return
         if self._conduct.drift.sizes:
             raise InputError("parameters cannot drift in a model with patches")
-        value = setting_of(self._model).evaluator(
-            self._space.values(np.full((2, len(self._space)), 0.5))
-        )
         local = {
             *self._system.states,
             *(p for p in self._system.parameters if np.ndim(value(p)) == 2),

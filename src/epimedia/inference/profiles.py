@@ -18,7 +18,7 @@ Features = Callable[[Array], Array]  # (run, coordinate) to (run, feature)
 Z = 1.959963984540054
 FALL = Z * Z / 2
 _ROUNDS, _ITERATIONS = 30, 30
-_CLOSE = 0.01  # in the root of twice the fall
+_CLOSE = 0.025  # in the root of twice the fall
 _WIDEST = 0.03  # standard deviation in the cube that is believed before it is tried
 _BETTER = 0.01  # than the supposed maximum
 

@@ -9,21 +9,22 @@ from epimedia.engine.solve import Array
 from epimedia.inference.climbing import Hill, Summits, climb
 
 _ALIKE = 2e-3  # heights this close are taken for one summit, or one ridge
-_MOST_HOPS = 12
-_FINALISTS = 8
+_MOST_HOPS = 20
 
 
 @dataclass(frozen=True)
 class Effort:
-    """The counts are for each coordinate."""
+    """The first two counts are for each coordinate."""
 
     scattered: float = 120
     climbers: float = 10
     patience: int = 1  # the rounds of hops that may gain nothing
+    finalists: int = 8
+    tolerance: float = 1e-3
 
 
 def thorough(size: int) -> Effort:
-    return Effort(patience=1 + (size > 5) + (size > 8))
+    return Effort(patience=1 if size <= 5 else 4)
 
 
 def search(
@@ -35,24 +36,31 @@ def search(
     strata = np.argsort(random.random((count, scattered)), axis=0)
     points[:, :scattered] = (strata + random.random((count, scattered))) / count
     heights = hill.height(points, np.zeros(count, int))
-    climbers = max(2 * _FINALISTS, math.ceil(effort.climbers * scattered))
-    best = _race(hill, np.vstack([known, points[np.argsort(-heights)[:climbers]]]))
-    quiet = 0
+    climbers = max(2 * effort.finalists, math.ceil(effort.climbers * scattered))
+    best = _race(hill, effort, np.vstack([known, points[np.argsort(-heights)[:climbers]]]))
+    quiet, patience = 0, effort.patience
     for _ in range(_MOST_HOPS):
-        if quiet >= effort.patience or not np.isfinite(best.heights[0]):
+        if quiet >= patience or not np.isfinite(best.heights[0]):
             break
-        found = _race(hill, _hops(best.points[:3], scattered, max(16, climbers // 2), random))
-        quiet = 0 if found.heights[0] > best.heights[0] + 0.02 else quiet + 1
-        best = leaders(Summits(*map(np.concatenate, zip(best, found, strict=True))), 2 * _FINALISTS)
+        found = _race(
+            hill, effort, _hops(best.points[:3], scattered, max(16, climbers // 2), random)
+        )
+        gain = found.heights[0] - best.heights[0]
+        # One trap suggests others.
+        quiet, patience = 0 if gain > 0.02 else quiet + 1, patience + 2 * (gain > 0.3)
+        best = leaders(
+            Summits(*map(np.concatenate, zip(best, found, strict=True))), 2 * effort.finalists
+        )
     return best
 
 
-def _race(hill: Hill, starts: Array) -> Summits:
+def _race(hill: Hill, effort: Effort, starts: Array) -> Summits:
     for iterations, share in ((5, 3), (12, 3)):
         starts = leaders(
-            climb(hill, starts, iterations, 1e-2), max(_FINALISTS, len(starts) // share)
+            climb(hill, starts, iterations, 10 * effort.tolerance),
+            max(effort.finalists, len(starts) // share),
         ).points
-    return leaders(climb(hill, starts[:_FINALISTS], 50, 1e-3), _FINALISTS)
+    return leaders(climb(hill, starts[: effort.finalists], 50, effort.tolerance), effort.finalists)
 
 
 def leaders(summits: Summits, count: int) -> Summits:

@@ -29,8 +29,9 @@ class Unknown:
     is_bounded: bool  # by the model, and not just for the search
 
     def at(self, shares: Any) -> Any:
-        inside = np.clip(self.axis.value(shares), self.axis.low, self.axis.high)
-        return np.where(shares <= 0, self.axis.low, np.where(shares >= 1, self.axis.high, inside))
+        """The faces of the cube are the ends of the range exactly."""
+        low, high, inside = self.axis.low, self.axis.high, self.axis.value(shares)
+        return np.where(shares <= 0, low, np.where(shares >= 1, high, inside))
 
     def share(self, values: Any) -> Any:
         return self.axis.share(np.clip(values, self.axis.low, self.axis.high))

@@ -28,7 +28,7 @@ def with_files_read(document: Document, folder: Path) -> dict[str, Any]:
 
     found = {}
     for name, entry in document.inputs.items():
-        found[name] = entry.model_dump(exclude_unset=True)
+        found[name] = entry.model_dump(exclude_unset=True, warnings=False)
         if entry.file is not None:
             column = entry.column or name
             try:

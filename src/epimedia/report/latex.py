@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from epimedia.dynamics.reproduction.next_generation import ReproductionNumber
 from epimedia.errors import EpimediaWarning
-from epimedia.model.model import Model, equations_of
+from epimedia.model.model import Model, document_of, equations_of
 from epimedia.model.typeset.equations import PATCH_NOTE, Equations, Line, tex_rows, tex_width
 from epimedia.model.typeset.notations import Tex, tex_text
 from epimedia.report.quantities import numeral, quantities
@@ -70,6 +70,10 @@ def _equations(model: Model, equations: Equations) -> Iterator[str]:
         yield (
             f"Event {tex_text(name)}: when ${test}$, " + ", ".join(f"${x}$" for x in changes) + "."
         )
+    for name in document_of(model).inputs:
+        yield f"${equations.typeset.symbol(name)}$ is a function of time that comes from data."
+    for name, how, quantity, noise in equations.observations():
+        yield f"Observation {tex_text(name)}: {how} ${quantity}$, with noise ${noise}$."
     if model.time_unit:
         yield f"The unit of time is one {tex_text(model.time_unit)}."
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,12 +25,16 @@ class Axis:
             return values
         return np.arcsinh(values / self.knee) if self.knee else np.log(np.maximum(values, 1e-300))
 
+    @cached_property
+    def _ends(self) -> list[float]:
+        return self.forward(np.array([self.low, self.high])).tolist()
+
     def share(self, values: Any) -> Any:
-        low, high = self.forward(np.array([self.low, self.high]))
+        low, high = self._ends
         return (self.forward(values) - low) / (high - low)
 
     def value(self, shares: Any) -> Any:
-        low, high = self.forward(np.array([self.low, self.high]))
+        low, high = self._ends
         x = low + shares * (high - low)
         return x if self.knee == np.inf else self.knee * np.sinh(x) if self.knee else np.exp(x)
 

@@ -108,13 +108,7 @@ class Emitter:
         place = b.fdiv(
             b.minus(self.value(node.args[1]), b.number(curve.first)), b.number(curve.step)
         )
-        value = b.plus(b.looked_up(curve.levels, row), b.times(rise, b.minus(place, cell)))
-        # A step may look past the end of its cell, where a count must not turn negative.
-        return (
-            b.select(b.test("<", value, 0), b.number(0), value)
-            if curve.levels.min() >= 0
-            else value
-        )
+        return b.plus(b.looked_up(curve.levels, row), b.times(rise, b.minus(place, cell)))
 
     def _call(self, name: str, *arguments: Value) -> Value:
         if self.fast and name in _VECTORISED:

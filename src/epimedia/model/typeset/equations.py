@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from epimedia.model.names import Names
+from epimedia.model.observations import SPREADS
 from epimedia.model.schema import Document
 from epimedia.model.typeset.notations import Notation
 from epimedia.model.typeset.typesetter import Piece, Typesetter
@@ -52,12 +53,28 @@ class Equations:
         """With the flows that other expressions name."""
         document, names = self._document, self._names
         given = [*document.equations.values(), *(x.when for x in document.events.values())]
+        given += [x.count or x.level or 0 for x in document.observations.values()]
         entries = (*names.entries.values(), *(names.read((), text) for text in given))
         used = {name for entry in entries for name, _ in entry.formula.mentions}
         texts = document.definitions | {
             x: rate for x, rate in names.typed_rates.items() if x in used
         }
         return [self.line(self.typeset.symbol(name), text) for name, text in texts.items()]
+
+    def observations(self) -> list[tuple[str, str, str, str]]:
+        """The name of each, how it is read, the quantity, and its noise."""
+        n, found = self.typeset.notation, []
+        for name, x in self._document.observations.items():
+            noise = n.word(
+                x.noise if x.noise in SPREADS else "negbin" if x.dispersion else "poisson"
+            )
+            for key in (key for key in ("dispersion", "sd") if getattr(x, key) is not None):
+                noise = n.row(noise, n.word(f", {key} "), self.typeset(getattr(x, key)))
+            how = "the level of" if x.count is None else "the total over each interval of"
+            found.append(
+                (name, how, self.typeset(x.level or 0 if x.count is None else x.count), noise)
+            )
+        return found
 
     def events(self) -> list[tuple[str, str, list[str]]]:
         """The name of each, its test, and what it sets."""

@@ -29,7 +29,9 @@ def letterings(names: Iterable[str]) -> dict[str, Lettering]:
 def lettering(name: str) -> Lettering:
     plain, patch = split_name(name)
     parts = plain.split("_")
-    if not all(parts):
+    if not all(parts) or (
+        len(parts) > 1 and len(parts[0]) > 2 and parts[0].isalpha() and parts[0] not in GREEK
+    ):
         parts = [plain]
     elif found := parts[0] not in GREEK and re.fullmatch(r"(\D+)(\d+)|([A-Z])([a-z])", parts[0]):
         parts[:1] = filter(None, found.groups())

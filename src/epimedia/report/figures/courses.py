@@ -91,7 +91,7 @@ def runs_figure(
             else:
                 drawn = _by_run(axes, times, np.atleast_2d(values))
             axes.margins(x=0)
-            _scale(axes, [drawn.ravel()])
+            _scale(axes, [drawn[np.isfinite(drawn)]])
         if lead:
             moments = np.r_[0, np.sort(ended[np.isfinite(ended)]), times[-1]]
             shares = np.r_[0 : len(moments) - 1, len(moments) - 2] / len(ended)
@@ -109,7 +109,7 @@ def runs_figure(
 
 
 def _by_run(axes: Axes, times: Array, runs: Array) -> Array:
-    runs = runs[np.isfinite(runs).all(axis=1)]
+    runs = runs[np.isfinite(runs[:, 1:]).all(axis=1)]
     if len(runs) <= _FEW:
         axes.plot(times, runs.T, **_WITH | {"linewidth": 1.7 if len(runs) == 1 else 0.8})
         return runs
@@ -160,7 +160,8 @@ def _layout(
         title = (
             described(model, name, 100 // columns, with_unit=False)
             if is_state
-            else f"{name[:30]}: total per step"
+            else printable(name)[:30]
+            + ": total per step" * (name not in document_of(model).observations)
         )
         axes.set_title(title, parse_math=False)
         axes.set_ylabel(unit_of(model, name), parse_math=False)

@@ -8,18 +8,21 @@ from epimedia.model.model import Model, document_of, equations_of
 from epimedia.model.typeset.equations import PATCH_NOTE
 from epimedia.model.typeset.notations import MathML
 from epimedia.report.pages.blocks import (
+    MOST_ROWS,
     Block,
     Formulas,
     Page,
     Picture,
     Remarks,
     Section,
+    Table,
     Text,
     inline,
     table,
 )
 from epimedia.report.parts import replacements
 from epimedia.report.quantities import quantities
+from epimedia.report.text import in_words
 
 
 def page_about(model: Model, kind: str, sections: Sequence[Section]) -> Page:
@@ -60,6 +63,15 @@ def equations(model: Model) -> Iterator[Block]:
     events = written.events()
     rows = ((name, inline(test), Markup(", ").join(map(inline, to))) for name, test, to in events)
     yield table(("Event", "When", "Sets"), rows, len(events), range(3))
+    if inputs := list(document_of(model).inputs):
+        yield Text(f"Functions of time that come from data: {in_words(inputs)}.")
+    seen = [
+        (name, Markup("{} {}").format(how, inline(x)), inline(noise))
+        for name, how, x, noise in written.observations()
+    ]
+    yield Table(
+        ("Observation", "Mean", "Noise"), seen[:MOST_ROWS], range(3), len(seen[MOST_ROWS:]), True
+    )
 
 
 def values(model: Model) -> Iterator[Block]:

@@ -115,7 +115,7 @@ def _unbroken(text: str) -> str:
     if isinstance(text, Markup):
         return text
     return Markup(
-        re.sub(r"[\d.]+e-\d+", r'<span class="whole">\g<0></span>', escape(printable(text)))
+        re.sub(r"[\d.]+e-\d+", r'<span class="whole">\g<0></span>', str(escape(printable(text))))
     )
 
 
