@@ -1,10 +1,12 @@
 """`convert`."""
 
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from epimedia.errors import InputError
-from epimedia.formats.catalogue import ModelLike, load, show
+from epimedia.formats.catalogue import PACKAGES, ModelLike, load, show
 from epimedia.formats.files import check_writable, replacing
 from epimedia.model.model import Model
 
@@ -16,14 +18,24 @@ def _latex(model: Model) -> str:
     return latex_document(model, r0_alone(model))
 
 
-_WRITERS = {".toml": show, ".tex": _latex}
+def _exported(model: Model, package: str) -> str:
+    from epimedia.formats.exchange import write_text
+
+    return write_text(model, package)
+
+
+_WRITERS: dict[str, Callable[[Model], str]] = {
+    ".toml": show,
+    **{end: partial(_exported, package=package) for end, package in PACKAGES.items()},
+    ".tex": _latex,
+}
 
 
 def convert(model: ModelLike, out: str | os.PathLike[str]) -> None:
     """Write a model in the format of the extension of `out`.
 
     `.tex` is a LaTeX document with the equations, R0 and tables of the values. `.toml` is a model
-    file.
+    file, `.xml` is SBML and `.ode` is for XPPAUT. A warning lists any names that had to change.
     """
     path = Path(out)
     if (write := _WRITERS.get(path.suffix.lower())) is None:

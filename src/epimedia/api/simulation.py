@@ -12,6 +12,7 @@ from epimedia.engine.chance import LEAPS, JumpProcess
 from epimedia.engine.simulation import Failure, run, series_names
 from epimedia.errors import ComputationError, EpimediaWarning, InputError
 from epimedia.formats.catalogue import ModelLike, load
+from epimedia.formats.columns import check_countable, shown_names, with_jumps_tracked, with_shown
 from epimedia.model.model import system_of
 from epimedia.studies.ensemble import extinction_of, sampled
 from epimedia.studies.running import crew_of
@@ -64,6 +65,7 @@ def simulate(
         if parameters is not None:
             raise InputError("stochastic runs share one set of values; use with_values for others")
         request.check_seed(seed)
+        check_countable(model)
         method = request.one_of("method", "exact" if method is None else method, LEAPS)
         count = 1 if runs is None else request.whole("runs", runs, 1)
         process = JumpProcess(model, times, rtol, method, bool(flows), seed)
@@ -82,14 +84,15 @@ def simulate(
     varied = {} if parameters is None else request.checked_batch(model, parameters)
     count = max(map(len, varied.values()), default=1)
     totalled = system_of(model).all_flows if flows else ()
-    request.check_size(count, len(times), len(series_names(model, totalled)))
+    request.check_size(count, len(times), len(series_names(model, totalled) + shown_names(model)))
 
-    result = run(model, times, rtol, varied, flows=totalled, workers=workers)
+    result = run(with_jumps_tracked(model), times, rtol, varied, flows=totalled, workers=workers)
     if result.failures and not varied:
         raise ComputationError(result.failures[0].message)
     notes = _announced(result.warnings, result.failures, count)
     solved = result.solution.series if varied else result.solution.series[:, 0]
-    return Runs(model, times, result.failures, notes, dict(zip(result.names, solved, strict=True)))
+    series = with_shown(model, dict(zip(result.names, solved, strict=True)), times, varied)
+    return Runs(model, times, result.failures, notes, series)
 
 
 def _announced(

@@ -20,6 +20,7 @@ def bifurcate(
     ],
     set_: options.Set = None,
     scenario: options.Scenario = None,
+    infected: options.Infected = None,
     cycles: Annotated[
         bool, typer.Option(help="Without, only equilibria are followed and no regions are named.")
     ] = True,
@@ -41,7 +42,7 @@ def bifurcate(
     ranges = dict(map(_range, vary))
     if len(ranges) < len(vary) or len(vary) > 2:
         raise InputError("give --vary once, or twice for two different parameters")
-    chosen = options.chosen_model(model, scenario, set_)
+    chosen = options.chosen_model(model, scenario, set_, infected)
     if show is not None:
         options.check_state(chosen, show, "--show")
     with progress_shown():

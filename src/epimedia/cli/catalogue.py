@@ -42,6 +42,7 @@ def show(
     model: options.ModelName,
     set_: options.Set = None,
     scenario: options.Scenario = None,
+    infected: options.Infected = None,
     json: options.Json = False,
     out: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Write a .toml file instead of printing.")
@@ -49,7 +50,7 @@ def show(
 ) -> None:
     """Print a model's file, to start your own from."""
     options.out_format(out, (".toml",))
-    chosen = options.chosen_model(model, scenario, set_)
+    chosen = options.chosen_model(model, scenario, set_, infected)
     if out:
         options.write([em.show(chosen)], out)
     if json:

@@ -11,11 +11,14 @@ def convert(
     model: options.ModelName,
     out: Annotated[
         Path,
-        typer.Option(metavar="PATH", help="The file to write: .tex for a manuscript, or .toml."),
+        typer.Option(
+            metavar="PATH", help="The file to write: .toml, .xml (SBML), .ode (XPPAUT) or .tex."
+        ),
     ],
     set_: options.Set = None,
     scenario: options.Scenario = None,
+    infected: options.Infected = None,
 ) -> None:
     """Write a model in another format."""
-    em.convert(options.chosen_model(model, scenario, set_), out)
+    em.convert(options.chosen_model(model, scenario, set_, infected), out)
     options.wrote(out)

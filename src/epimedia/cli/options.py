@@ -2,6 +2,7 @@
 
 import re
 import sys
+import warnings
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from functools import partial
@@ -26,7 +27,8 @@ COMMAND = ContextVar("command", default="epimedia")  # as it was typed
 ModelName = Annotated[
     str,
     typer.Argument(
-        metavar="MODEL", help="A built-in model (see 'epimedia models') or a TOML file."
+        metavar="MODEL",
+        help="A built-in model (see 'epimedia models') or a .toml, .xml or .ode file.",
     ),
 ]
 Set = Annotated[
@@ -43,6 +45,10 @@ Scenario = Annotated[
         "--scenario", metavar="NAME", help="Apply one of the model's scenarios. Repeatable."
     ),
 ]
+Infected = Annotated[
+    str | None,
+    typer.Option(metavar="E,I", help="The infected states, which SBML and XPPAUT do not mark."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="Scatters the starts of searches.")]
 Until = Annotated[
@@ -58,9 +64,15 @@ Rtol = Annotated[float, typer.Option(metavar="TOL", help="The relative error all
 MEASURES = "R0, endemic(X), peak(X), peak_time(X), final(X), total(FLOW) or time_below(X, LEVEL)"
 
 
-def chosen_model(name: str, scenarios: list[str] | None, settings: list[str] | None) -> "em.Model":
+def chosen_model(
+    name: str, scenarios: list[str] | None, settings: list[str] | None, infected: str | None
+) -> "em.Model":
+    from epimedia.formats.infected import missing_infected
+
     changes = dict(map(_setting, settings or ()))
-    model = em.load(name)
+    model = em.load(name, infected=infected)
+    if remark := missing_infected(model):
+        warnings.warn(remark, em.EpimediaWarning, stacklevel=1)
     for scenario in scenarios or ():
         model = model.with_scenario(scenario)
     return model.with_values(changes) if changes else model

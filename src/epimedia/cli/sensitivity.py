@@ -32,6 +32,7 @@ def sensitivity(
     ] = None,
     set_: options.Set = None,
     scenario: options.Scenario = None,
+    infected: options.Infected = None,
     until: options.Until = None,
     rtol: Annotated[
         float | None, typer.Option(metavar="TOL", help="The relative error allowed in a step.")
@@ -53,7 +54,7 @@ def sensitivity(
     if len(measure) > 1:
         raise InputError("sensitivity takes one --measure at a time")
     ranges = options.varied(vary, _range) if vary else None
-    chosen = options.chosen_model(model, scenario, set_)
+    chosen = options.chosen_model(model, scenario, set_, infected)
     with progress_shown():
         result = em.sensitivity(
             chosen,

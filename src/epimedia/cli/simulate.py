@@ -19,6 +19,7 @@ def simulate(
     ] = False,
     set_: options.Set = None,
     scenario: options.Scenario = None,
+    infected: options.Infected = None,
     rtol: options.Rtol = 1e-9,
     stochastic: Annotated[
         bool, typer.Option("--stochastic", help="Count heads, and move them by chance.")
@@ -46,7 +47,7 @@ def simulate(
 ) -> None:
     """Print the time course as CSV."""
     kind = options.out_format(out, (".csv", ".json", *options.FIGURES))
-    chosen = options.chosen_model(model, scenario, set_)
+    chosen = options.chosen_model(model, scenario, set_, infected)
     levels = None if quantiles is None else _levels(quantiles, stochastic)
     with progress_shown():
         result = em.simulate(

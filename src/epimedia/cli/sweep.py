@@ -26,6 +26,7 @@ def sweep(
     ],
     set_: options.Set = None,
     scenario: options.Scenario = None,
+    infected: options.Infected = None,
     until: options.Until = None,
     rtol: options.Rtol = 1e-8,
     workers: options.Workers = None,
@@ -47,7 +48,7 @@ def sweep(
         from epimedia.report.figures.sweeps import check_drawable
 
         check_drawable([_count(how) for how in axes.values()])
-    chosen = options.chosen_model(model, scenario, set_)
+    chosen = options.chosen_model(model, scenario, set_, infected)
     with progress_shown():
         result = em.sweep(
             chosen, axes, measure, until=until, rtol=rtol, workers=workers, scheduler=scheduler

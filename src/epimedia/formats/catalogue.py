@@ -1,10 +1,12 @@
 """Finding a model by its name or its path."""
 
 import os
+from collections.abc import Iterable
 from importlib import resources
 from pathlib import Path
 
 from epimedia.errors import InputError, printable, suggest
+from epimedia.formats.infected import with_infected
 from epimedia.formats.toml_model import read_model, write_model
 from epimedia.model import limits
 from epimedia.model.model import Model
@@ -12,11 +14,19 @@ from epimedia.tables.text import read_text
 
 ModelLike = Model | str | os.PathLike[str]
 
+PACKAGES = {".xml": "sbml", ".sbml": "sbml", ".ode": "xpp"}  # that read and write each extension
 _BUILTIN = resources.files(__package__) / "builtin"
 
 
-def load(model: ModelLike) -> Model:
-    """A built-in model by its name, or the model in a TOML file."""
+def load(model: ModelLike, *, infected: Iterable[str] | None = None) -> Model:
+    """A built-in model by its name, or the model in a TOML, SBML (.xml) or XPPAUT (.ode) file.
+
+    `infected` names the infected states, which SBML and XPPAUT have no place for.
+    """
+    return _found(model) if infected is None else with_infected(_found(model), infected)
+
+
+def _found(model: ModelLike) -> Model:
     if isinstance(model, Model):
         return model
     if not isinstance(model, str | os.PathLike):
@@ -28,13 +38,17 @@ def load(model: ModelLike) -> Model:
     if not os.path.lexists(path):
         nearby = [] if len(path.parts) > 1 else _names()
         if os.path.isdir(path.parent):  # noqa: PTH112 (Path.is_dir raises on an overlong name)
-            nearby += sorted(map(str, path.parent.glob("*.toml")))
+            nearby += sorted(
+                str(x) for end in (".toml", *PACKAGES) for x in path.parent.glob(f"*{end}")
+            )
         hint = suggest(str(path), nearby)
         if not hint.startswith("Did"):
             hint = f"The built-in models are {', '.join(_names())}."
         raise InputError(printable(f"no built-in model or file is called '{model}'\n{hint}"))
-    if path.suffix.lower() in (".xml", ".sbml", ".ode"):
-        raise InputError(f"{path}: this version reads TOML models only, not {path.suffix} files")
+    if package := PACKAGES.get(path.suffix.lower()):
+        from epimedia.formats.exchange import read_file
+
+        return read_file(path, package)
     return read_model(read_text(path, limits.FILE_BYTES), str(path), path.stem, path.parent)
 
 

@@ -6,7 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from epimedia.errors import InputError
+from epimedia.errors import InputError, printable
+from epimedia.formats.imported import imported_source
 from epimedia.formats.toml_text import scan
 from epimedia.model import limits
 from epimedia.model.faults import Source
@@ -50,11 +51,19 @@ def tables_of(model: Model) -> dict[str, Any]:
     return tables
 
 
+def amended(model: Model, **keys: Any) -> Model:
+    """With other top-level keys. A key that is None is removed."""
+    tables = {key: x for key, x in (tables_of(model) | keys).items() if x is not None}
+    source = imported_source(model)
+    return from_source(tables, source) if source else Model(**tables)
+
+
 def write_model(model: Model) -> str:
     """The model as TOML. One that came from a file keeps its comments and layout."""
     import tomlkit
 
-    source = source_of(model)
+    imported = imported_source(model)
+    source = None if imported else source_of(model)
     if source is not None and not replaced_in(model) and not model.patches:
         return source.text
     tables = tables_of(model)
@@ -70,6 +79,11 @@ def write_model(model: Model) -> str:
                 if len(entry) > 1:
                     tables[table][name].update(entry)
         tables.get("patches", {}).update(patch_tables)
+        for entries in (tables.get("definitions", {}), tables.get("flows", {})):
+            for name, note in imported.notes.items() if imported else ():
+                if name in entries:
+                    entries[name] = tomlkit.item(entries[name])
+                    entries[name].comment(" ".join(printable(note).split()))
         return tomlkit.dumps({"format": FORMAT} | tables)
 
     page: Any = tomlkit.parse(scan(source.name, source.text)[1])
@@ -109,7 +123,7 @@ def _advice(cause: str, line: str) -> str:
     if re.search("overwrite|twice|duplicate", cause):
         return "Each key and table may appear once. Remove or rename one."
     if key.startswith("<"):
-        return "This looks like XML. A model file is TOML; see 'epimedia show sei-exponential'."
+        return "This looks like XML. For SBML, end the file's name in .xml."
     if not equals:
         return "Each line is a [table], a name = value, or a # comment."
     if derivative := re.fullmatch(r"(\w+)['′’]|d(\w+) ?/ ?dt", key):

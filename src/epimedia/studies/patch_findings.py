@@ -44,7 +44,7 @@ class PatchStudy:
         self._converged = False
 
     def r0(self) -> ReproductionNumber:
-        result, steady = without_value(self.form.infections), self._at_first
+        result, steady = without_value(self._model, self.form.infections), self._at_first
         if result.reason or self._forcing is Forcing.SEASONAL:
             return replace(result, reason=result.reason or SEASONS)
         working_on("finding R0")

@@ -13,8 +13,10 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, most_bytes: int, kind: str = "a model file") -> str:
-    """The file's text, with plain line ends and no byte-order mark."""
+def read_text(
+    path: Path, most_bytes: int, kind: str = "a model file", encoding: str = "utf-8"
+) -> str:
+    """The file's text, with plain line ends and no byte-order mark. A mark wins over `encoding`."""
     try:
         with path.open("rb") as file:
             raw = file.read(most_bytes + 1)
@@ -24,12 +26,12 @@ def read_text(path: Path, most_bytes: int, kind: str = "a model file") -> str:
         raise InputError(
             f"{path}: the file is past the limit of {most_bytes:,} bytes\nIs it {kind}?"
         )
-    text = _decode(raw, path).lstrip("\ufeff").rstrip("\x1a\x00")
+    text = _decode(raw, path, encoding).lstrip("\ufeff").rstrip("\x1a\x00")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(raw: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+def _decode(raw: bytes, path: Path, unmarked: str) -> str:
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), unmarked)
     if encoding == "utf-8" and raw.count(0) > len(raw) // 4:
         encoding = "utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"
     try:

@@ -27,6 +27,7 @@ from epimedia.dynamics.reproduction.infections import Infections
 from epimedia.dynamics.reproduction.linearisation import Linearisation
 from epimedia.dynamics.reproduction.periodic import Invasion
 from epimedia.engine.solve import Array
+from epimedia.formats.infected import naming_advice
 from epimedia.model.algebra import nodes
 from epimedia.model.functions import TIME, Cos, Sin
 from epimedia.model.model import Model, setting_of, system_of
@@ -63,7 +64,7 @@ class ReproductionNumber:
     period: float | None = None  # if it is the periodic R0, which has no F and V
 
 
-def without_value(infections: Infections) -> ReproductionNumber:
+def without_value(model: Model, infections: Infections) -> ReproductionNumber:
     """What is known before anything is computed. It has a `reason` if nothing can be."""
     taken = tuple(
         NewInfection(str(f.target), to_text(f.rate), f.name or None) for f in infections.new
@@ -72,13 +73,13 @@ def without_value(infections: Infections) -> ReproductionNumber:
         None, infected=tuple(map(str, infections.infected)), new_infections=taken
     )
     if not infections.infected:
-        reason = 'the model names no infected states; add a line like infected = ["E", "I"]'
+        reason = f"the model names no infected states; {naming_advice(model)}"
         return replace(result, reason=reason)
     return result if taken else replace(result, reason=f"no term brings new infections; {ADVICE}")
 
 
 def reproduction_number(model: Model, infections: Infections) -> ReproductionNumber:
-    if (result := without_value(infections)).reason:
+    if (result := without_value(model, infections)).reason:
         return result
     try:
         if forcing_of(model) is not Forcing.SEASONAL:

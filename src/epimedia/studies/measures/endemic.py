@@ -7,6 +7,7 @@ import numpy as np
 
 from epimedia.dynamics.batch.cases import Varied
 from epimedia.dynamics.forcing import Forcing
+from epimedia.formats.infected import naming_advice
 from epimedia.model.model import system_of
 from epimedia.studies.measures.measure import Measure, refuse
 from epimedia.studies.measures.readings import Readings, Remark
@@ -20,7 +21,8 @@ class Endemics:
     def __init__(self, subject: Subject, measures: Sequence[Measure]) -> None:
         self._measures, model = measures, subject.model
         if not model.infected:
-            hint = 'Add a line like infected = ["E", "I"].'
+            advice = naming_advice(model)
+            hint = f"{advice[0].upper()}{advice[1:]}."
             raise refuse(measures[0], "the model names no infected states", hint)
         if subject.forcing in (Forcing.SEASONAL, Forcing.LASTING):
             cause = "the rates keep changing with time, so there is no steady endemic state"

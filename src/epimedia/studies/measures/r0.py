@@ -36,7 +36,7 @@ from epimedia.studies.measures.subject import ONE_AT_A_TIME, Subject
 class R0s:
     def __init__(self, subject: Subject, measure: Measure) -> None:
         self._subject, infections = subject, subject.infections
-        if reason := without_value(infections).reason:
+        if reason := without_value(subject.model, infections).reason:
             raise refuse(measure, reason, "")
         is_seasonal = subject.forcing is Forcing.SEASONAL
         self.notes = doubts(infections)

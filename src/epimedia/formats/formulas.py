@@ -1,0 +1,68 @@
+"""Building expressions from another format's formulas, and writing out its functions."""
+
+from collections.abc import Callable, Sequence
+
+import sympy
+from sympy import Expr, S, Symbol
+
+from epimedia.model import limits
+from epimedia.model.algebra import nodes, substitute
+from epimedia.model.faults import Fault
+from epimedia.model.functions import Equal, Not, Test
+from epimedia.model.grammar import parse
+
+_SLOTS = sympy.symbols("a b c")
+
+
+def filled(template: str, *arguments: Expr) -> Expr:
+    """A formula in the model file's grammar, with the arguments in place of a, b and c."""
+    return substitute(parse(template).tree, dict(zip(_SLOTS, arguments, strict=False)))
+
+
+def applied(name: str, template: str, arguments: Sequence[Expr]) -> Expr:
+    """As `filled`, for arguments that a user gave to the function `name`."""
+    _check_count(name, len(parse(template).tree.free_symbols), arguments)
+    return bounded(filled(template, *arguments))
+
+
+def as_test(tree: Expr) -> Expr:
+    return tree if isinstance(tree, Test) else Not(Equal(tree, S.Zero))
+
+
+def bounded(tree: Expr) -> Expr:
+    """Functions that call each other can double a formula at each line."""
+    sizes: dict[Expr, int] = {}
+    for node in nodes([tree]):
+        sizes[node] = 1 + sum(sizes[argument] for argument in node.args)
+    if sizes[tree] > limits.EXPRESSION_CHARACTERS:
+        cause = f"a formula passes the limit of {limits.EXPRESSION_CHARACTERS:,} terms"
+        raise Fault(f"{cause} once its functions are written out", "Give its parts names.")
+    return tree
+
+
+class Functions:
+    """A file's own functions. Each is read when first called, so an unused one does no harm."""
+
+    def __init__(self, read: Callable[[str, Sequence[Symbol]], Expr]) -> None:
+        """`read` gives the body of a function, in terms of the symbols for its arguments."""
+        self._read = read
+        self._bodies: dict[str, Expr | None] = {}
+
+    def call(self, name: str, arity: int, arguments: Sequence[Expr]) -> Expr:
+        _check_count(name, arity, arguments)
+        slots = [Symbol(f"#{name}{k}") for k in range(arity)]
+        if name not in self._bodies:
+            self._bodies[name] = None
+            try:
+                body = self._read(name, slots)
+            finally:
+                del self._bodies[name]
+            self._bodies[name] = body
+        if (known := self._bodies[name]) is None:
+            raise Fault(f"function '{name}' calls itself")
+        return bounded(substitute(known, dict(zip(slots, arguments, strict=True))))
+
+
+def _check_count(name: str, arity: int, arguments: Sequence[Expr]) -> None:
+    if len(arguments) != arity:
+        raise Fault(f"'{name}' takes {arity} argument{'s' * (arity != 1)}, not {len(arguments)}")

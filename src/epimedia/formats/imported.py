@@ -1,0 +1,51 @@
+"""What is known of a model that came from SBML or XPPAUT, beyond what a model file can hold."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
+
+from epimedia.errors import InputError
+from epimedia.model.faults import Fault, Source
+from epimedia.model.model import Model, source_of
+
+
+@dataclass(frozen=True)
+class Imported(Source):
+    """A file in another format. Faults in its model point to its own lines."""
+
+    shown: tuple[str, ...] = ()  # parameters and definitions that `simulate` adds as columns
+    notes: Mapping[str, str] = field(default_factory=dict)  # on definitions and flows
+    uncountable: tuple[str, ...] = ()  # reactions whose flows do not move one head at a time
+
+    @cached_property
+    def _line_starts(self) -> list[int]:
+        return list(accumulate((len(line) + 1 for line in self.text.split("\n")[:-1]), initial=0))
+
+    def offset(self, line: int) -> int:
+        return self._line_starts[min(max(line, 1), len(self._line_starts)) - 1]
+
+    def error(self, line: int, cause: str, hint: str = "") -> InputError:
+        return self.error_at(self.offset(line), cause, hint)
+
+    @contextmanager
+    def at(self, line: int, place: str = "") -> Iterator[None]:
+        """Report any fault at this line."""
+        try:
+            yield
+        except Fault as fault:
+            cause = f"{fault.cause}, in {place}" if place else fault.cause
+            raise self.error(line, cause, fault.hint) from None
+
+
+def imported_source(model: Model) -> Imported | None:
+    source = source_of(model)
+    return source if isinstance(source, Imported) else None
+
+
+def unsupported(feature: str, hint: str = "") -> Fault:
+    return Fault(
+        f"unsupported feature: {feature}",
+        hint or "Models are ordinary differential equations, with switches and events.",
+    )

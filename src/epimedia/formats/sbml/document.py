@@ -1,0 +1,125 @@
+"""From a file to libSBML's document, by way of checks that libSBML does not make."""
+
+import codecs
+import contextlib
+import re
+from pathlib import Path
+from typing import Any
+from xml.parsers import expat
+
+import libsbml
+
+from epimedia.formats.imported import Imported, unsupported
+from epimedia.model.faults import Fault
+from epimedia.tables.text import read_text
+
+FILE_BYTES = 10_000_000
+# libSBML recurses on both of these, and has no limit of its own.
+DEPTH = 200
+OPERANDS = 2_000
+STORED_NAMESPACE = "urn:epimedia:model"
+
+_PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
+_WITHOUT_MATHEMATICS = ("layout", "render", "groups")
+_DECLARATION = re.compile(r"\A(\s*)<\?xml[^>]*\?>")
+# libSBML's codes for faults in notes and annotations, which change no equation.
+_COSMETIC = {*range(10401, 10405), *range(10801, 10806), *range(99401, 99408)}
+
+
+def file_text(path: Path) -> str:
+    encoding = "utf-8"
+    with contextlib.suppress(OSError, ValueError, LookupError), path.open("rb") as file:
+        if declared := re.match(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""", file.read(200)):
+            name = codecs.lookup(declared[1].decode()).name
+            encoding = name if name.startswith(("iso8859", "cp125", "mac-")) else encoding
+    return read_text(path, FILE_BYTES, "an SBML file", encoding)
+
+
+def parsed(file: Imported) -> tuple[Any, str | None]:
+    """The document, and the stored form in its annotation."""
+    # The text is decoded already, so its declaration no longer holds. The lines stay in place.
+    body = _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), file.text)
+    text = f'<?xml version="1.0" encoding="UTF-8"?>{body}'
+    stored = _Screen(file).passed(text)
+    document = libsbml.readSBMLFromString(text)
+    if document.getLevel() == 1:
+        hint = "Save the model as level 2 or 3."
+        raise file.error(document.getLine(), "unsupported feature: SBML level 1", hint)
+    for error in map(document.getError, range(document.getNumErrors())):
+        if (error.isError() or error.isFatal()) and error.getErrorId() not in _COSMETIC:
+            detail = " ".join(error.getMessage().strip().split("\n")[-1].split())
+            raise file.error(error.getLine(), f"invalid SBML: {error.getShortMessage()}", detail)
+    if document.getModel() is None:
+        raise file.error(document.getLine(), "the file holds no model")
+    return document, stored
+
+
+def words(element: Any) -> str:
+    """The text of an element's notes, without their markup."""
+    pieces, waiting = [], [element.getNotes()] if element.isSetNotes() else []
+    while waiting:
+        if isinstance(node := waiting.pop(), str):
+            pieces.append(node)
+        elif node.getName() not in ("head", "style", "script"):
+            gap = "" if node.getName() in ("", "a", "b", "i", "em", "span", "sub", "sup") else " "
+            pieces += [gap, node.getCharacters()]
+            waiting += [gap, *map(node.getChild, reversed(range(node.getNumChildren())))]
+    return " ".join("".join(pieces).split())
+
+
+def doc_of(element: Any) -> str:
+    """Its name, where that says more than its id, and its notes."""
+    name = " ".join(element.getName().split())
+    return ": ".join(filter(None, (name * (name != element.getId()), words(element))))
+
+
+class _Screen:
+    """One pass of a parser that expands no entity and opens no file."""
+
+    def __init__(self, file: Imported) -> None:
+        self._file = file
+        self._open: list[str] = []
+        self._children = [0]
+        self._stored: list[str] = []
+
+    def passed(self, text: str) -> str | None:
+        parser = expat.ParserCreate(namespace_separator=" ")
+        parser.StartDoctypeDeclHandler = self._doctype
+        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        parser.CharacterDataHandler = self._characters
+        try:
+            parser.Parse(text, True)
+        except expat.ExpatError as error:
+            cause = f"broken XML: {expat.ErrorString(error.code)}"
+            raise self._file.error(error.lineno, cause, "Is this a whole SBML file?") from None
+        except Fault as fault:
+            raise self._file.error(parser.CurrentLineNumber, fault.cause, fault.hint) from None
+        return "".join(self._stored) or None
+
+    def _doctype(self, *_: Any) -> None:
+        hint = "SBML needs none, and XML entities are never expanded or fetched. Remove it."
+        raise Fault("a DOCTYPE, which can declare entities, is not allowed", hint)
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        namespace, _, name = tag.rpartition(" ")
+        if not self._open and name != "sbml":
+            raise Fault(f"this is not SBML: it starts with <{name}>, not <sbml>")
+        package = _PACKAGE.fullmatch(namespace)
+        if package and package[1] not in _WITHOUT_MATHEMATICS:
+            hint = "Save it as core SBML; a 'comp' model can be flattened first."
+            raise unsupported(f"the SBML package '{package[1]}'", hint)
+        self._children[-1] += 1
+        if len(self._open) >= DEPTH:
+            raise Fault(f"XML nested past the limit of {DEPTH} levels")
+        if self._children[-1] > OPERANDS and "MathML" in namespace:
+            raise Fault(f"a formula is past the limit of {OPERANDS:,} operands")
+        self._open.append(tag)
+        self._children.append(0)
+
+    def _end(self, tag: str) -> None:
+        self._open.pop()
+        self._children.pop()
+
+    def _characters(self, text: str) -> None:
+        if self._open[-1] == f"{STORED_NAMESPACE} model":
+            self._stored.append(text)

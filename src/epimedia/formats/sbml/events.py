@@ -1,0 +1,171 @@
+"""SBML's events, in terms of the model file's.
+
+Ours fire in the order written, take their values as they fire, and are never called off. SBML's
+other options matter only to events that are due together. Where that can happen, they are met by
+helper events, which are written first and so fire before any other.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sympy import Expr, S, Symbol
+
+from epimedia.formats.draft import JUST_BEFORE, Draft, Item, Jump
+from epimedia.formats.formulas import as_test, filled
+from epimedia.formats.imported import unsupported
+from epimedia.formats.sbml.document import doc_of
+from epimedia.formats.sbml.mathml import AnnotatedRateOf
+from epimedia.formats.sbml.quantities import SETTABLE, Quantities
+from epimedia.formats.sbml.scope import Scope
+from epimedia.model.algebra import rewrite
+from epimedia.model.functions import TIME, AtLeast, Equal, Greater
+
+
+@dataclass(eq=False)
+class Event:
+    name: str
+    jump: Jump
+    element: Any
+    priority: Expr | None
+    sizes: dict[str, Expr]  # of compartments, by the concentrations that the event sets in them
+
+
+def read_events(scope: Scope, quantities: Quantities) -> list[Event]:
+    events = []
+    for k, element in enumerate(scope.model.getListOfEvents(), 1):
+        if (trigger := element.getTrigger()) is None or not trigger.isSetMath():
+            continue
+        name = scope.draft.namer.fresh(element.getId() or f"event_{k}")
+        place, sizes = f"event '{name}'", {}
+        jump = Jump(as_test(scope.formula(trigger, place).tree), element.getLine(), doc_of(element))
+        if jump.tree.has(AnnotatedRateOf):
+            # Programs differ here, so follow the standard: no comparison with NaN holds.
+            jump.tree = rewrite(jump.tree, _false_if_annotated, {})
+            scope.draft.warnings.append(
+                f"the test of {place} uses a stand-in for rateOf that SBML defines as NaN, so "
+                "that comparison never holds; save the model as level 3 version 2 for a true rateOf"
+            )
+        for change in (x for x in element.getListOfEventAssignments() if x.isSetMath()):
+            id_ = scope.find(change.getVariable(), change, *SETTABLE).getId()
+            carrier, size = quantities.carrier(id_)
+            if id_ in quantities.assigned or carrier in jump.changes:
+                raise scope.error(change, f"{place} sets '{id_}', which is set already")
+            jump.changes[carrier], sizes[carrier] = scope.formula(change, place), size
+        priority, delay = (
+            scope.formula(part, place).tree if part and part.isSetMath() else None
+            for part in (element.getPriority(), element.getDelay())
+        )
+        if delay not in (None, 0):
+            hint = "If it fires at a fixed time, add the delay to that time."
+            raise scope.unsupported(element.getDelay(), f"the delay of {place}", hint)
+        if jump.changes:
+            events.append(Event(name, jump, element, priority, sizes))
+    _refuse_driven_concentrations(scope, quantities)
+    return events
+
+
+def _false_if_annotated(node: Expr) -> Expr:
+    is_comparison = isinstance(node, Greater | AtLeast | Equal)
+    return S.Zero if is_comparison and node.has(AnnotatedRateOf) else node
+
+
+def schedule(draft: Draft, events: list[Event]) -> None:
+    """Put the draft's events in order, with their helpers."""
+    if not events:
+        return
+    events, helpers = _by_priority(draft, events), dict[str, Jump]()
+    for k, event in enumerate(events):
+        earlier = [x for x in events[:k] if _may_meet(x, event)]
+        with draft.file.at(event.jump.line, f"event '{event.name}'"):
+            _refuse_doubtful(draft, event, [x.jump for x in earlier if x.priority is not None])
+            _set_first_reading(draft, event)
+            helpers |= _helpers(draft, event, {name for x in earlier for name in x.jump.changes})
+    draft.events = helpers | {event.name: event.jump for event in events}
+
+
+def _by_priority(draft: Draft, events: list[Event]) -> list[Event]:
+    changing, value, ranks = draft.changing(), draft.at_start(), dict[str, float]()
+    for event in events:
+        if event.priority is None or len(events) == 1:
+            continue
+        with draft.file.at(event.jump.line, f"event '{event.name}'"):
+            if not draft.reads(event.priority) <= {*draft.starts, *draft.rules} - changing:
+                raise unsupported("an event priority that changes", "Make it a number.")
+            ranks[event.name] = rank = float(value(event.priority))
+            tied = (x for x in events if x is not event and ranks.get(x.name) == rank)
+            if any(_may_meet(event, x) and _interfere(draft, event.jump, x.jump) for x in tied):
+                hint = "SBML then picks one at random. Give them different priorities."
+                raise unsupported("events of equal priority that affect each other", hint)
+    return sorted(events, key=lambda event: -ranks.get(event.name, -float("inf")))
+
+
+def _may_meet(*events: Event) -> bool:
+    """Unless they fire at different fixed times."""
+    tests = [event.jump.tree for event in events]
+    timed = (x.args for x in tests if isinstance(x, Greater | AtLeast))
+    return len({when for t, when in timed if t == TIME and when.is_Number and when > 0}) < 2
+
+
+def _interfere(draft: Draft, first: Jump, second: Jump) -> bool:
+    return any(
+        set(one.changes) & draft.reads(x.tree, *(y.tree for y in x.changes.values()))
+        or set(one.changes) & set(x.changes)
+        for one, x in ((first, second), (second, first))
+    )
+
+
+def _refuse_doubtful(draft: Draft, event: Event, preferred: list[Jump]) -> None:
+    if draft.reads(*event.sizes.values()) & set(event.jump.changes):
+        hint = "Programs differ on which size applies. Use two events."
+        raise unsupported("setting a concentration together with its compartment's size", hint)
+    # A test could turn false and true again while its event waits. We would fire once, not twice.
+    tested, targets = draft.reads(event.jump.tree), set().union(*(x.changes for x in preferred))
+    turns = (1 + bool(draft.reads(x.tree) & targets) for x in preferred if tested & set(x.changes))
+    if sum(turns) > 1 and event.element.getTrigger().getPersistent():
+        raise unsupported("a persistent event that events of higher priority can trigger twice")
+
+
+def _set_first_reading(draft: Draft, event: Event) -> None:
+    """SBML states what the test was before the start, where the engine reads it then."""
+    test = event.jump.tree
+    if not event.element.getTrigger().getInitialValue():
+        event.jump.tree = filled("a and t >= 0", test)
+    elif draft.at_start()(test) and not draft.at_start({TIME.name: JUST_BEFORE})(test):
+        event.jump.tree = filled("a or t < 0", test)
+
+
+def _helpers(draft: Draft, event: Event, disturbed: set[str]) -> dict[str, Jump]:
+    """`disturbed` are the names that other events may set while this one waits."""
+    jump, line = event.jump, event.jump.line
+    due = Jump(jump.tree, line, f"notes what holds when '{event.name}' is triggered")
+    helpers = {}
+
+    def noted(label: str, tree: Expr) -> Symbol:
+        name = draft.namer.fresh(f"{event.name}_{label}")
+        draft.starts[name] = Item(S.Zero, line, f"kept for event '{event.name}'")
+        due.changes[name] = Item(tree, line)
+        return Symbol(name)
+
+    for target, change in jump.changes.items():
+        if event.element.getUseValuesFromTriggerTime() and draft.reads(change.tree) & disturbed:
+            change.tree = noted(target, change.tree)
+        change.tree *= event.sizes[target]
+    if not event.element.getTrigger().getPersistent() and draft.reads(jump.tree) & disturbed:
+        waits = noted("waits", S.One)
+        for target, change in jump.changes.items():
+            change.tree = filled("if(a > 0, b, c)", waits, change.tree, Symbol(target))
+        lapse = Jump(filled("a > 0 and not b", waits, jump.tree), line, f"ends '{event.name}'")
+        lapse.changes[waits.name] = Item(S.Zero, line)
+        helpers[draft.namer.fresh(f"{event.name}_lapses")] = lapse
+    return {draft.namer.fresh(f"{event.name}_due"): due, **helpers} if due.changes else {}
+
+
+def _refuse_driven_concentrations(scope: Scope, quantities: Quantities) -> None:
+    jumping = {scope.symbol(id_) for id_ in quantities.jumping if id_ in scope.names}
+    rules = {scope.symbol(id_): rule.tree for id_, rule in quantities.assigned.items()}
+    while more := {x for x, tree in rules.items() if tree.free_symbols & jumping} - jumping:
+        jumping |= more
+    for species in scope.model.getListOfSpecies():
+        if species.getId() in quantities.driven and quantities.size_of(species) in jumping:
+            feature = "a rate rule for a concentration, in a compartment that an event resizes"
+            raise scope.unsupported(species, feature, "Give the species only substance units.")

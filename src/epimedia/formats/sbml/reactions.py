@@ -1,0 +1,110 @@
+"""Reactions to flows. A flow has at most two ends, so one reaction may become several."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from sympy import Expr, S, Symbol
+
+from epimedia.formats.draft import Item, Move
+from epimedia.formats.sbml.document import doc_of
+from epimedia.formats.sbml.quantities import Quantities
+from epimedia.formats.sbml.scope import Scope, references
+from epimedia.model.algebra import exact
+from epimedia.model.printing import is_negative
+
+
+class Reactions:
+    def __init__(self, scope: Scope) -> None:
+        """Reads every formula, so that it is known which ids are named in any."""
+        self._scope, self._draft = scope, scope.draft
+        self._all = list(scope.model.getListOfReactions())
+        self._local_ids = Counter(x.getId() for each in self._all for x in _local_parameters(each))
+        self._laws = [self._law(reaction) for reaction in self._all]
+        self._computed = {
+            (reaction.getId(), k): scope.formula(each.getStoichiometryMath(), "a stoichiometry")
+            for reaction in self._all
+            for k, (_, each) in enumerate(references(reaction))
+            if each.isSetStoichiometryMath()
+        }
+
+    def add_flows(self, quantities: Quantities) -> None:
+        draft, scope = self._draft, self._scope
+        ones = {
+            scope.symbol(each.getId()): S.One
+            for each in scope.model.getListOfCompartments()
+            if each.getSize() == 1 and not quantities.is_set(each.getId())
+        }
+        for reaction, law in zip(self._all, self._laws, strict=True):
+            name, doc = scope.names[reaction.getId()], doc_of(reaction)
+            moves = list(_paired(self._changes(reaction, quantities)))
+            # In a formula, the id is the reaction's own rate, before any stoichiometry.
+            if is_named := reaction.getId() in scope.math.used or not moves:
+                draft.rules[name] = Item(law.tree, law.line, doc)
+            for k, (source, target, weight) in enumerate(moves):
+                own = draft.namer.fresh(f"{name}_{source or target}") if k or is_named else name
+                draft.flows[own] = Move(weight * law.tree, law.line, doc, "", source, target)
+            if [weight.xreplace(ones) for *_, weight in moves] not in ([], [1]):
+                draft.uncountable.append(reaction.getId())
+
+    def _law(self, reaction: Any) -> Item:
+        scope, id_, law = self._scope, reaction.getId(), reaction.getKineticLaw()
+        if reaction.isSetFast() and reaction.getFast():
+            raise scope.unsupported(reaction, f"fast reaction '{id_}'", "Give it a high rate.")
+        if law is None or not law.isSetMath():
+            raise scope.error(reaction, f"reaction '{id_}' has no kinetic law", "Give it a rate.")
+        local = {}
+        for parameter in _local_parameters(reaction):
+            own, value = parameter.getId(), parameter.getValue()
+            if not parameter.isSetValue() or not math.isfinite(value):
+                raise scope.error(parameter, f"'{own}' has no value, or one of infinity or NaN")
+            is_shared = own in scope.elements or self._local_ids[own] > 1
+            name = self._draft.namer.fresh(f"{id_}_{own}" if is_shared else own)
+            self._draft.starts[name] = Item(exact(value), parameter.getLine(), doc_of(parameter))
+            local[own] = Symbol(name)
+        return scope.formula(law, f"reaction '{id_}'", local)
+
+    def _changes(self, reaction: Any, quantities: Quantities) -> dict[str, Expr]:
+        """By how much each state changes, for each unit of the reaction."""
+        scope, changes = self._scope, dict[str, Expr]()
+        for k, (sign, reference) in enumerate(references(reaction)):
+            species = scope.find(id_ := reference.getSpecies(), reference, "species")
+            if species.getBoundaryCondition():
+                continue
+            if species.getConstant() or id_ in quantities.assigned or id_ in quantities.driven:
+                cause = f"a reaction changes '{id_}', which is constant or has a rule"
+                raise scope.error(reference, cause, "Make it a boundary species.")
+            computed = self._computed.get((reaction.getId(), k))
+            weight = computed.tree if computed else self._stoichiometry(reference, quantities)
+            if factor := species.getConversionFactor() or scope.model.getConversionFactor():
+                weight *= scope.symbol(scope.find(factor, species, "parameter").getId())
+            state, ratio = quantities.carrier(id_)
+            weight *= sign * ratio / quantities.size_of(species)
+            changes[state] = changes.get(state, S.Zero) + weight
+        return {state: weight for state, weight in changes.items() if weight != 0}
+
+    def _stoichiometry(self, reference: Any, quantities: Quantities) -> Expr:
+        if (id_ := reference.getId()) and (id_ in self._scope.math.used or quantities.is_set(id_)):
+            return self._scope.symbol(id_)
+        if not math.isfinite(value := reference.getStoichiometry()):
+            cause = f"the stoichiometry of '{reference.getSpecies()}' has no value"
+            raise self._scope.error(reference, cause, 'Add stoichiometry="1".')
+        return exact(value) / reference.getDenominator()
+
+
+def _local_parameters(reaction: Any) -> list[Any]:
+    if (law := reaction.getKineticLaw()) is None:
+        return []
+    return list(law.getListOfLocalParameters() if law.getLevel() > 2 else law.getListOfParameters())
+
+
+def _paired(changes: dict[str, Expr]) -> Iterator[tuple[str, str, Expr]]:
+    """Source, target and weight. A loss and a gain of the same size are one flow."""
+    gains = {state: weight for state, weight in changes.items() if not is_negative(weight)}
+    for source, weight in changes.items():
+        if is_negative(weight):
+            target = next((state for state, gain in gains.items() if gain == -weight), "")
+            gains.pop(target, None)
+            yield source, target, -weight
+    yield from (("", target, weight) for target, weight in gains.items())

@@ -1,0 +1,67 @@
+"""The ids of an SBML model, and its formulas in terms of them."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from sympy import Expr, Symbol
+
+from epimedia.errors import InputError, suggest
+from epimedia.formats.draft import Draft, Item
+from epimedia.formats.sbml.mathml import MathReader
+from epimedia.model import limits
+
+
+class Scope:
+    def __init__(self, model: Any, draft: Draft) -> None:
+        self.model, self.draft = model, draft
+        self.elements: dict[str, Any] = {}
+        for element in _named(model):
+            if (id_ := element.getId()) in self.elements:
+                raise self.error(element, f"the id '{id_}' is used twice")
+            if len(self.elements) >= limits.NAMES:
+                raise self.error(element, f"the model is past the limit of {limits.NAMES:,} names")
+            self.elements[id_] = element
+        self.names = draft.namer.spell(self.elements)
+        self.math = MathReader(model, self.names)
+        draft.warnings += [
+            f"'{id_}' is a word of the grammar, and is read as '{name}'"
+            for id_, name in self.names.items()
+            if name != id_
+        ]
+
+    def formula(self, holder: Any, place: str, local: Mapping[str, Expr] | None = None) -> Item:
+        with self.draft.file.at(holder.getLine(), place):
+            return Item(self.math.read(holder.getMath(), local or {}), holder.getLine())
+
+    def find(self, id_: str, user: Any, *kinds: str) -> Any:
+        """The element of one of these kinds that `user` refers to."""
+        if id_ not in self.elements or self.elements[id_].getElementName() not in kinds:
+            known = [name for name, x in self.elements.items() if x.getElementName() in kinds]
+            kind = kinds[0] if len(kinds) == 1 else "name"
+            raise self.error(user, f"unknown {kind} '{id_}'", suggest(id_, known))
+        return self.elements[id_]
+
+    def symbol(self, id_: str) -> Symbol:
+        return Symbol(self.names[id_])
+
+    def error(self, element: Any, cause: str, hint: str = "") -> InputError:
+        return self.draft.file.error(element.getLine(), cause, hint)
+
+    def unsupported(self, element: Any, feature: str, hint: str) -> InputError:
+        return self.error(element, f"unsupported feature: {feature}", hint)
+
+
+def references(reaction: Any) -> Iterator[tuple[int, Any]]:
+    """Each reactant with -1, and each product with 1."""
+    yield from ((-1, each) for each in reaction.getListOfReactants())
+    yield from ((1, each) for each in reaction.getListOfProducts())
+
+
+def _named(model: Any) -> Iterator[Any]:
+    """All that can stand in a formula."""
+    yield from model.getListOfSpecies()
+    yield from model.getListOfCompartments()
+    yield from model.getListOfParameters()
+    for reaction in model.getListOfReactions():
+        yield reaction
+        yield from (each for _, each in references(reaction) if each.isSetId())

@@ -1,0 +1,119 @@
+"""An .ode file to a draft of its model."""
+
+import re
+
+from sympy import Expr, S, Symbol
+
+from epimedia.errors import suggest
+from epimedia.formats.draft import Draft, Item
+from epimedia.formats.imported import Imported, unsupported
+from epimedia.formats.xpp.grammar import WORDS, Formulas
+from epimedia.formats.xpp.statements import NUMBER, Statement, listing_of
+from epimedia.model import limits
+from epimedia.model.algebra import nodes
+from epimedia.model.faults import Fault
+from epimedia.model.functions import Mod
+from epimedia.model.grammar import parse
+
+
+def read(file: Imported) -> tuple[Draft, str | None]:
+    listing, draft = listing_of(file), Draft(file)
+    draft.header["description"] = listing.description
+    declared = _declared(file, listing.statements)
+    functions = {key: x for key, x in declared.items() if x.kind == "function"}
+    spelled = draft.namer.spell(x.name for x in declared.values() if x.kind != "function")
+    names = {name.lower(): ours for name, ours in spelled.items()}
+    formulas = Formulas(file, names, functions)
+    for statement in sorted(listing.statements, key=lambda statement: statement.kind == "init"):
+        with file.at(statement.line):
+            _add(draft, statement, names.get(statement.name.lower(), ""), declared, formulas)
+    if not draft.states:
+        raise file.error(1, "the file has no differential equation", "Write one as x'=-x.")
+    _refuse_negative_moduli(draft)
+    draft.warnings += [
+        f"line {line} is read as XPPAUT reads it, with comparisons before arithmetic: "
+        "a>b+c is (a>b)+c; add brackets if that is not meant"
+        for line in sorted(formulas.surprises)
+    ]
+    return draft, listing.stored
+
+
+def _declared(file: Imported, statements: list[Statement]) -> dict[str, Statement]:
+    """By the name in lower case. An `aux` may repeat the name of what it reports."""
+    found: dict[str, Statement] = {}
+    for statement in sorted(statements, key=lambda statement: statement.kind == "aux"):
+        key, line = statement.name.lower(), statement.line
+        if statement.kind in ("init", "option"):
+            continue
+        if key in WORDS and statement.kind != "aux":
+            raise file.error(line, f"'{statement.name}' is a word of XPPAUT", "Use another name.")
+        if key in found and statement.kind != "aux":
+            cause = f"'{statement.name}' is declared on line {found[key].line} already"
+            raise file.error(line, cause, "XPPAUT does not tell upper case from lower.")
+        if len(found) >= limits.NAMES:
+            raise file.error(line, f"the model is past the limit of {limits.NAMES:,} names")
+        found.setdefault(key, statement)
+    return found
+
+
+def _add(
+    draft: Draft,
+    statement: Statement,
+    name: str,
+    declared: dict[str, Statement],
+    formulas: Formulas,
+) -> None:
+    line, doc = statement.line, statement.doc
+    match statement.kind:
+        case "par":
+            draft.starts[name] = Item(_number(statement), line, doc)
+        case "equation":
+            draft.states.append(name)
+            draft.starts[name] = Item(S.Zero, line, doc)
+            draft.equations[name] = Item(formulas.read(statement), line)
+        case "init" if name not in draft.states:
+            hint = suggest(statement.name, draft.states, "states")
+            raise Fault(f"'{statement.name}' has an initial value but no equation", hint)
+        case "init":
+            draft.starts[name] = Item(_number(statement), line, doc or draft.starts[name].doc)
+        case "fixed":
+            draft.rules[name] = Item(formulas.read(statement), line, doc)
+        case "aux":
+            tree = formulas.read(statement)
+            is_repeat = declared[statement.name.lower()] is not statement
+            if not is_repeat or tree != Symbol(name):
+                name = draft.namer.fresh(f"{statement.name}_aux") if is_repeat else name
+                draft.rules[name] = Item(tree, line, doc)
+            draft.shown.append(name)
+        case "option":
+            _take_option(draft, statement)
+
+
+def _number(statement: Statement) -> Expr:
+    if not re.fullmatch(f"[+-]?{NUMBER}", statement.text):
+        hint = "XPPAUT reads only the number at its start, so 1/2 is 1. Work the value out."
+        raise Fault(f"the value of '{statement.name}' is not a plain number", hint)
+    return parse(statement.text).tree
+
+
+def _take_option(draft: Draft, option: Statement) -> None:
+    """Most concern the solver or the windows, and change no equation."""
+    name = option.name.lower()
+    if name == "total":
+        draft.header["until"] = abs(float(_number(option)))
+    elif name == "t0" and _number(option) != 0:
+        raise unsupported("a start at a time other than 0", "Write t+t0 for t in the equations.")
+    elif name == "dt" and option.text.startswith("-"):
+        raise unsupported("running backwards in time")
+    elif name.startswith("meth") and option.text.lower().startswith("d"):
+        raise unsupported("a difference equation (the method 'discrete')")
+    elif name == "fold":
+        raise unsupported("a state on a circle ('fold')")
+
+
+def _refuse_negative_moduli(draft: Draft) -> None:
+    """XPPAUT's mod agrees with ours for a positive divisor only."""
+    value = draft.at_start()
+    for item in draft.items():
+        if any(isinstance(x, Mod) and value(x.args[1]) < 0 for x in nodes([item.tree])):
+            raise draft.file.error(item.line, "unsupported feature: mod by a negative number")

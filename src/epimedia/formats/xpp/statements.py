@@ -1,0 +1,134 @@
+"""The lines of an .ode file, sorted by what they declare."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from epimedia.errors import InputError
+from epimedia.formats.imported import Imported, unsupported
+from epimedia.model import limits
+from epimedia.model.faults import Fault
+from epimedia.model.grammar import PASTED
+from epimedia.tables.text import read_text
+
+NAME = r"[A-Za-z_][A-Za-z0-9_]*"
+NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+STORED_MARK = "#epimedia "
+
+_FORMS = {
+    "equation": rf"(?:({NAME}) ?['′’]|[dD]({NAME}) ?/ ?[dD][tT]) ?=(.*)",
+    "init": rf"({NAME}) ?\( ?0 ?\) ?=(.*)",
+    "fixed": rf"({NAME}) ?=(.*)",
+    "aux": rf"(?i:a|au|aux|auxiliary) ({NAME}) ?=(.*)",
+}
+_FUNCTION = re.compile(rf"({NAME}) ?\(( ?{NAME} ?(?:, ?{NAME} ?)*+)\) ?=(.*)")
+_LISTS = {"par": r"(?i:p|pa|par|para|params?|parameters?|pars|parms?) ", "init": r"(?i:i|init\w*) "}
+_REFUSED = {
+    r"#include": ("#include", "Paste the other file in."),
+    r"!": ("a derived parameter", "Leave out the '!', which makes it a fixed quantity."),
+    r"n(um\w*)? \w": ("'number'", "Write 'par' in its place."),
+    r"g(lob\w*)? ": ("an event ('global')", "Convert the rest to TOML, and add [events] there."),
+    r"0 ?=|solve? ": ("an algebraic equation", ""),
+    r"\w+ ?\( ?t ?\+ ?1 ?\) ?=": ("a difference equation", ""),
+    r"\w+ ?\( ?t ?\) ?=.*\bint ?[\[{]|volt\w* ": ("an integral equation", ""),
+    r"%|[^=]*\[": ("an array", "Write out each of its equations."),
+}
+_READ = "The lines that are read are par, init, x(0)=, x'=, dx/dt=, f(x)=, x=, aux and @."
+
+
+@dataclass
+class Statement:
+    kind: str  # par, init, equation, function, fixed, aux or option
+    name: str
+    text: str
+    arguments: tuple[str, ...] = ()
+    line: int = 0
+    doc: str = ""
+
+
+@dataclass
+class Listing:
+    statements: list[Statement] = field(default_factory=list)
+    description: str = ""
+    stored: str | None = None
+
+
+def file_text(path: Path) -> str:
+    try:
+        return read_text(path, limits.FILE_BYTES)
+    except InputError:
+        # XPPAUT's names and formulas are ASCII, so a code page can only affect comments.
+        return read_text(path, limits.FILE_BYTES, encoding="latin-1")
+
+
+def listing_of(file: Imported) -> Listing:
+    lines, listing, comments = file.text.split("\n"), Listing(), list[str]()
+    stored = (line.strip() for line in lines if line.lstrip().startswith(STORED_MARK))
+    listing.stored = "\n".join(line.removeprefix(STORED_MARK) for line in stored) or None
+    for number, code, comment in _joined(lines):
+        if code.lower() in ("d", "done"):
+            break
+        if not code:
+            # A blank line parts a comment from what follows, except at the top of the file.
+            comments = [*comments, comment] if comment or not listing.statements else []
+            continue
+        with file.at(number):
+            found = _statements(code)
+        above = " ".join(filter(None, comments))
+        if not listing.statements:
+            listing.description, above = above, ""
+        for statement in found:
+            statement.line, statement.doc = number, (comment or above) * (len(found) == 1)
+        listing.statements += found
+        comments = []
+    return listing
+
+
+def _joined(lines: list[str]) -> Iterator[tuple[int, str, str]]:
+    """Number, code and comment, with lines that end in a backslash joined to the next."""
+    first, pieces = 0, []
+    for number, line in enumerate([*lines, ""], 1):
+        code, _, comment = line.partition("#")
+        if line.lstrip().lower().startswith("#include"):
+            code = line
+        elif line.lstrip().startswith('"'):  # a comment that XPPAUT shows in a window
+            code, comment = "", line.strip('" ')
+        first, code = first or number, " ".join(code.translate(PASTED).split())
+        pieces.append(code.removesuffix("\\"))
+        if not code.endswith("\\"):
+            yield first, " ".join(pieces).strip(), " ".join(comment.strip("# ").split())
+            first, pieces = 0, []
+
+
+def _statements(code: str) -> list[Statement]:
+    if len(code) > limits.EXPRESSION_CHARACTERS:
+        raise Fault(f"a line is past the limit of {limits.EXPRESSION_CHARACTERS:,} characters")
+    for kind, form in _FORMS.items():
+        if found := re.fullmatch(form, code):
+            name, text = (part for part in found.groups() if part is not None)
+            return [Statement(kind, name, text.strip())]
+    for pattern, (feature, hint) in _REFUSED.items():
+        if re.match(pattern, code, re.IGNORECASE) and not code.startswith("@"):
+            raise unsupported(feature, hint)
+    if found := _FUNCTION.fullmatch(code):
+        arguments = tuple(found[2].replace(" ", "").lower().split(","))
+        return [Statement("function", found[1], found[3], arguments)]
+    for kind, start in (_LISTS | {"option": "@"}).items():
+        if found := re.match(start, code):
+            return _settings(kind, code[found.end() :])
+    if word := re.match(rf"({NAME}) [\w-]", code):
+        raise unsupported(f"'{word[1]}'", _READ)
+    raise Fault("syntax error: this is not a line that can be read", _READ)
+
+
+def _settings(kind: str, text: str) -> list[Statement]:
+    """Such as `a=1, b=2 c`. A name alone is 0."""
+    found = []
+    for setting in filter(None, re.split("[ ,]", re.sub(" ?= ?", "=", text))):
+        name, equals, value = setting.partition("=")
+        if not re.fullmatch(NAME, name) and kind != "option":
+            hint = "Write name=number, with a point for decimals and no thousands mark."
+            raise Fault(f"syntax error: unexpected '{setting}'", hint)
+        found.append(Statement(kind, name, value if equals else "0"))
+    return found

@@ -1,0 +1,106 @@
+"""A model to an .ode file. Flows, definitions and computed parameters are fixed quantities."""
+
+import textwrap
+from collections.abc import Iterator
+
+from sympy import Add, Symbol
+
+from epimedia.errors import InputError, printable
+from epimedia.formats.imported import imported_source
+from epimedia.formats.spelling import Namer
+from epimedia.formats.xpp.grammar import WORDS
+from epimedia.formats.xpp.printing import Printer
+from epimedia.formats.xpp.statements import STORED_MARK
+from epimedia.model.grammar import parse
+from epimedia.model.model import Model, document_of, names_of
+
+_LONGEST_NAME = 9
+_MOST_PARAMETERS = 290
+_ROWS = 2000
+_RESERVED = (*WORDS, "start", "end", "of", "nxxqq", "and", "or", "int", "done")
+_RESERVED += (*(f"mouse_{x}" for x in ("x", "y", "vx", "vy")), *(f"arg{k}" for k in range(1, 21)))
+
+
+def write(model: Model, stored_form: str) -> tuple[str, dict[str, str]]:
+    if events := list(document_of(model).events):
+        raise InputError(
+            f"cannot write event '{events[0]}' to an .ode file: XPPAUT's 'global' can miss a "
+            "crossing, and sets values one after another\n"
+            "Write SBML (.xml), or put if(...) in the rates in place of the event."
+        )
+    namer = Namer(_RESERVED, _LONGEST_NAME, is_case_blind=True)
+    spelled = namer.spell(names_of(model).tables)
+    printer = Printer(spelled, namer)
+    renamed = ", ".join(f"{name} as {new}" for name, new in spelled.items() if name != new)
+    sections = (
+        _comment(model.name, model.description, model.citation),
+        _comment(model.time_unit and f"Unit of time: {model.time_unit}"),
+        _comment(renamed and f"Renamed for XPPAUT: {renamed}"),
+        _values(model, spelled),
+        _fixed(model, spelled, printer),
+        _equations(model, spelled, printer),
+        _options(model),
+        # XPPAUT reads nothing after "done".
+        _comment(stored_form and "The model as epimedia had it. The lines above win over it."),
+        (STORED_MARK + line for line in stored_form.splitlines()),
+    )
+    return "\n\n".join(filter(None, map("\n".join, sections))) + "\n", spelled
+
+
+def _is_plain(model: Model, name: str) -> bool:
+    names = names_of(model)
+    return names.tables[name] == "parameters" and not names.entries[name].formula.mentions
+
+
+def _values(model: Model, spelled: dict[str, str]) -> Iterator[str]:
+    plain = {name: x for name, x in model.parameters.items() if _is_plain(model, name)}
+    if len(plain) > _MOST_PARAMETERS:
+        raise InputError(f"{len(plain):,} parameters is past XPPAUT's limit of {_MOST_PARAMETERS}")
+    for word, values in (("par", plain), ("init", model.states)):
+        for name, value in values.items():
+            yield from _comment(_note(model, name))
+            yield f"{word} {spelled[name]}={repr(value).removesuffix('.0')}"
+
+
+def _fixed(model: Model, spelled: dict[str, str], printer: Printer) -> Iterator[str]:
+    """XPPAUT computes them from the top down, so each follows those that it uses."""
+    names = names_of(model)
+    for name in names.start_order:
+        if name not in model.states and not _is_plain(model, name):
+            yield from _comment(_note(model, name))
+            yield from printer.lines(spelled[name], names.entries[name].formula.tree)
+
+
+def _equations(model: Model, spelled: dict[str, str], printer: Printer) -> Iterator[str]:
+    names, equations = names_of(model), document_of(model).equations
+    for state in model.states:
+        ends = names.flow_ends.items()
+        flows = Add(*(((to == state) - (out == state)) * Symbol(x) for x, (out, to) in ends))
+        rate = parse(equations[state]).tree if state in equations else flows
+        yield from printer.lines(f"{spelled[state]}'", rate)
+    for name in source.shown if (source := imported_source(model)) else ():
+        if names.tables[name] == "definitions":
+            yield f"aux {spelled[name]}={spelled[name]}"
+
+
+def _options(model: Model) -> Iterator[str]:
+    if model.until:
+        yield f"@ total={model.until!r}, dt={model.until / _ROWS!r}"
+    yield "@ meth=cvode, tol=1e-10, atol=1e-14, bound=1e30, maxstor=100000"
+    yield "done"
+
+
+def _note(model: Model, name: str) -> str:
+    document, source = document_of(model), imported_source(model)
+    if entry := document.states.get(name) or document.parameters.get(name):
+        return f"{entry.doc} ({entry.unit})" if entry.unit else entry.doc
+    ends = names_of(model).flow_ends.get(name)
+    arrow = " -> ".join(end or "" for end in ends or ()).strip()
+    return ": ".join(filter(None, (arrow, source and source.notes.get(name))))
+
+
+def _comment(*paragraphs: str) -> Iterator[str]:
+    """A backslash would join the next line to the comment, and so hide it from XPPAUT."""
+    for text in paragraphs:
+        for line in textwrap.wrap(" ".join(printable(text).replace("\\", "/").split()), 96):
+            yield f"# {line}"
