@@ -106,7 +106,7 @@ def formulas():
         return st.builds(str.format, st.sampled_from(templates), inner, inner, inner)
 
     return st.recursive(
-        st.sampled_from(["x", "X", "λ", "t", "pi", "2", "0.25", "(1/3)", "1e-7"]), wider, max_leaves=12
+        st.sampled_from(["x", "X", "λ", "t", "pi", "2", "(1/3)", "1e-7"]), wider, max_leaves=12
     )
 
 

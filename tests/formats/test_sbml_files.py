@@ -98,7 +98,7 @@ def test_bad_files_are_refused(cause, tmp_path):
     assert "classified" not in str(raised.value)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "UTF-16", "ISO-8859-1"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "UTF-16", "ISO-8859-1", "GBK"])
 def test_the_declared_encoding_is_used(encoding, tmp_path):
     text = GOOD.replace("NAME", "Grippe à Orléans").replace("UTF-8", encoding.removesuffix("-sig"))
     (path := tmp_path / "flu.XML").write_text(text, encoding)

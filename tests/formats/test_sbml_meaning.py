@@ -146,6 +146,9 @@ CASES = {
         for test in ("time >= 0", "p > 0")
     },
     "just after the start": (racing(event("time > 0", q="5")), {"q": 5}),
+    "at the last output": (racing(event("time >= 2", q="5")), {"q": 5}),
+    "just after the last output": (racing(event("time > 2", q="5")), {"q": 0}),
+    "a test in pieces": (racing(event("piecewise(true, x > 1, false)", q="5")), {"q": 5}),
     "a swap": (racing(event("x >= 1", p="q", q="p")), {"p": 0, "q": 1}),
     "a cascade": (racing(event("p > 1", q="p + 1"), event("x >= 1", p="2")), {"q": 3}),
 }

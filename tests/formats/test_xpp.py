@@ -104,7 +104,8 @@ def test_a_state_may_be_negative_if_its_equation_allows(ode):
 
 
 def test_a_code_page_in_a_comment_does_no_harm(ode):
-    assert em.load(ode("# Modèle\nx'=1", "cp1252")).description == "Modèle"
+    with pytest.warns(em.EpimediaWarning, match="not UTF-8"):
+        assert em.load(ode("# Modèle\nx'=1", "cp1252")).description == "Mod\ufffdle"
 
 
 @pytest.mark.parametrize(

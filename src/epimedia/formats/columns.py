@@ -24,7 +24,8 @@ def with_jumps_tracked(model: Model) -> Model:
     source, events = imported_source(model), system_of(model).events
     if source is None or not source.shown or not events:
         return model
-    tables = tables_of(model) | {"conditions": {}}
+    tables = tables_of(model)
+    tables.pop("conditions", None)
     for name in dict.fromkeys(target.name for event in events for target, _ in event.changes):
         if entry := tables.get("parameters", {}).pop(name, None):
             tables["states"][name] = {"initial": entry["value"], "range": [-math.inf, math.inf]}

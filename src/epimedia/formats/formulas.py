@@ -8,7 +8,7 @@ from sympy import Expr, S, Symbol
 from epimedia.model import limits
 from epimedia.model.algebra import nodes, substitute
 from epimedia.model.faults import Fault
-from epimedia.model.functions import Equal, Not, Test
+from epimedia.model.functions import Equal, If, Not, Test
 from epimedia.model.grammar import parse
 
 _SLOTS = sympy.symbols("a b c")
@@ -26,6 +26,8 @@ def applied(name: str, template: str, arguments: Sequence[Expr]) -> Expr:
 
 
 def as_test(tree: Expr) -> Expr:
+    if isinstance(tree, If):
+        return filled("a and b or not a and c", *map(as_test, tree.args))
     return tree if isinstance(tree, Test) else Not(Equal(tree, S.Zero))
 
 

@@ -69,12 +69,12 @@ def likely_infected(model: Model) -> list[str]:
     if len(names) <= _MOST_STATES:
         each = np.eye(len(names), dtype=bool)
         found &= np.diag(_rates(model, 1.0 * each)) < -(_TRACE**0.5)
-        for seed in (*each, susceptible):
-            found |= _invaders(model, _settled(model, seed))
+        for hosts in np.unique(_settled(model, np.column_stack([each, susceptible])).T, axis=0):
+            found |= _invaders(model, hosts)
     return list(compress(names, found & ~susceptible))
 
 
-def _rates(model: Model, sizes: NDArray[np.float64]) -> NDArray[np.float64]:
+def _rates(model: Model, sizes: NDArray[np.floating]) -> NDArray[np.float64]:
     """(state, case), for sizes by (state, case)."""
     system, setting = system_of(model), setting_of(model)
     start = setting.evaluator()
@@ -84,9 +84,9 @@ def _rates(model: Model, sizes: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _settled(model: Model, present: Mask) -> Mask:
-    """With every state that these lead to."""
+    """With every state that these lead to, by (state, case)."""
     while True:
-        wider = present | (_rates(model, 1.0 * present[:, None])[:, 0] > _TRACE**0.5)
+        wider = present | (_rates(model, 1.0 * present) > _TRACE**0.5)
         if (wider == present).all():
             return present
         present = wider
@@ -97,7 +97,7 @@ def _invaders(model: Model, hosts: Mask) -> Mask:
     few = 1e-6 * np.eye(len(hosts))
     among, alone = _rates(model, few + hosts[:, None]), _rates(model, few)
     absent = np.outer(~hosts, ~hosts)
-    with np.errstate(invalid="ignore"):
+    with np.errstate(all="ignore"):
         is_infection = absent & (among - alone > 1e-9 * abs(alone) + _TRACE**0.5)
     leads = is_infection | (absent & (among > _TRACE**0.5)) | np.eye(len(hosts), dtype=bool)
     for _ in range(len(hosts).bit_length()):

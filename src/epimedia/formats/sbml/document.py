@@ -21,6 +21,7 @@ STORED_NAMESPACE = "urn:epimedia:model"
 
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
 _WITHOUT_MATHEMATICS = ("layout", "render", "groups")
+_CODE_PAGES = ("iso8859", "cp", "mac-", "koi8", "gb", "big5", "shift_jis", "euc_")
 _DECLARATION = re.compile(r"\A(\s*)<\?xml[^>]*\?>")
 # libSBML's codes for faults in notes and annotations, which change no equation.
 _COSMETIC = {*range(10401, 10405), *range(10801, 10806), *range(99401, 99408)}
@@ -31,7 +32,7 @@ def file_text(path: Path) -> str:
     with contextlib.suppress(OSError, ValueError, LookupError), path.open("rb") as file:
         if declared := re.match(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""", file.read(200)):
             name = codecs.lookup(declared[1].decode()).name
-            encoding = name if name.startswith(("iso8859", "cp125", "mac-")) else encoding
+            encoding = name if name.startswith(_CODE_PAGES) else encoding
     return read_text(path, FILE_BYTES, "an SBML file", encoding)
 
 

@@ -17,8 +17,11 @@ from epimedia.formats.sbml.document import doc_of
 from epimedia.formats.sbml.mathml import AnnotatedRateOf
 from epimedia.formats.sbml.quantities import SETTABLE, Quantities
 from epimedia.formats.sbml.scope import Scope
-from epimedia.model.algebra import rewrite
+from epimedia.model.algebra import exact, rewrite
 from epimedia.model.functions import TIME, AtLeast, Equal, Greater
+
+MOST_EVENTS = 500
+_AN_INSTANT_LATER = 1 + exact(1e-12)
 
 
 @dataclass(eq=False)
@@ -33,11 +36,14 @@ class Event:
 def read_events(scope: Scope, quantities: Quantities) -> list[Event]:
     events = []
     for k, element in enumerate(scope.model.getListOfEvents(), 1):
+        if k > MOST_EVENTS:
+            raise scope.error(element, f"the model is past the limit of {MOST_EVENTS} events")
         if (trigger := element.getTrigger()) is None or not trigger.isSetMath():
             continue
         name = scope.draft.namer.fresh(element.getId() or f"event_{k}")
         place, sizes = f"event '{name}'", {}
-        jump = Jump(as_test(scope.formula(trigger, place).tree), element.getLine(), doc_of(element))
+        test = rewrite(as_test(scope.formula(trigger, place).tree), _strictly_after, {})
+        jump = Jump(test, element.getLine(), doc_of(element))
         if jump.tree.has(AnnotatedRateOf):
             # Programs differ here, so follow the standard: no comparison with NaN holds.
             jump.tree = rewrite(jump.tree, _false_if_annotated, {})
@@ -67,6 +73,15 @@ def read_events(scope: Scope, quantities: Quantities) -> list[Event]:
 def _false_if_annotated(node: Expr) -> Expr:
     is_comparison = isinstance(node, Greater | AtLeast | Equal)
     return S.Zero if is_comparison and node.has(AnnotatedRateOf) else node
+
+
+def _strictly_after(node: Expr) -> Expr:
+    """An output at t = 30 comes before an event at t > 30 in SBML, and after it in the engine."""
+    if isinstance(node, Greater) and node.args[0] == TIME:
+        return Greater(TIME, node.args[1] * _AN_INSTANT_LATER)
+    if isinstance(node, AtLeast) and node.args[1] == TIME:
+        return AtLeast(node.args[0] * _AN_INSTANT_LATER, TIME)
+    return node
 
 
 def schedule(draft: Draft, events: list[Event]) -> None:

@@ -41,18 +41,21 @@ def read(file: Imported) -> tuple[Draft, str | None]:
 def _declared(file: Imported, statements: list[Statement]) -> dict[str, Statement]:
     """By the name in lower case. An `aux` may repeat the name of what it reports."""
     found: dict[str, Statement] = {}
+    reported: dict[str, Statement] = {}
     for statement in sorted(statements, key=lambda statement: statement.kind == "aux"):
         key, line = statement.name.lower(), statement.line
         if statement.kind in ("init", "option"):
             continue
         if key in WORDS and statement.kind != "aux":
             raise file.error(line, f"'{statement.name}' is a word of XPPAUT", "Use another name.")
-        if key in found and statement.kind != "aux":
-            cause = f"'{statement.name}' is declared on line {found[key].line} already"
+        if first := (reported if statement.kind == "aux" else found).get(key):
+            cause = f"'{statement.name}' is declared on line {first.line} already"
             raise file.error(line, cause, "XPPAUT does not tell upper case from lower.")
         if len(found) >= limits.NAMES:
             raise file.error(line, f"the model is past the limit of {limits.NAMES:,} names")
         found.setdefault(key, statement)
+        if statement.kind == "aux":
+            reported[key] = statement
     return found
 
 

@@ -1,11 +1,12 @@
 """The lines of an .ode file, sorted by what they declare."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from epimedia.errors import InputError
+from epimedia.errors import EpimediaWarning, InputError, printable
 from epimedia.formats.imported import Imported, unsupported
 from epimedia.model import limits
 from epimedia.model.faults import Fault
@@ -32,7 +33,7 @@ _REFUSED = {
     r"0 ?=|solve? ": ("an algebraic equation", ""),
     r"\w+ ?\( ?t ?\+ ?1 ?\) ?=": ("a difference equation", ""),
     r"\w+ ?\( ?t ?\) ?=.*\bint ?[\[{]|volt\w* ": ("an integral equation", ""),
-    r"%|[^=]*\[": ("an array", "Write out each of its equations."),
+    r"%|[\w ]*\[": ("an array", "Write out each of its equations."),
 }
 _READ = "The lines that are read are par, init, x(0)=, x'=, dx/dt=, f(x)=, x=, aux and @."
 
@@ -58,8 +59,11 @@ def file_text(path: Path) -> str:
     try:
         return read_text(path, limits.FILE_BYTES)
     except InputError:
-        # XPPAUT's names and formulas are ASCII, so a code page can only affect comments.
-        return read_text(path, limits.FILE_BYTES, encoding="latin-1")
+        text = read_text(path, limits.FILE_BYTES, encoding="latin-1")
+    # XPPAUT's names and formulas are ASCII, so a code page can only affect comments.
+    remark = f"{path} is not UTF-8, so letters outside ASCII are lost from its comments"
+    warnings.warn(printable(remark), EpimediaWarning, stacklevel=2)
+    return re.sub(r"[^\x00-\x7f]", "\N{REPLACEMENT CHARACTER}", text)
 
 
 def listing_of(file: Imported) -> Listing:
@@ -70,8 +74,9 @@ def listing_of(file: Imported) -> Listing:
         if code.lower() in ("d", "done"):
             break
         if not code:
-            # A blank line parts a comment from what follows, except at the top of the file.
-            comments = [*comments, comment] if comment or not listing.statements else []
+            comments.append(comment)
+            if listing.statements and not comment:
+                comments.clear()  # a blank line parts a comment from what follows
             continue
         with file.at(number):
             found = _statements(code)
@@ -117,7 +122,7 @@ def _statements(code: str) -> list[Statement]:
     for kind, start in (_LISTS | {"option": "@"}).items():
         if found := re.match(start, code):
             return _settings(kind, code[found.end() :])
-    if word := re.match(rf"({NAME}) [\w-]", code):
+    if word := re.match(rf"({NAME}) [\w{{-]", code):
         raise unsupported(f"'{word[1]}'", _READ)
     raise Fault("syntax error: this is not a line that can be read", _READ)
 

@@ -96,7 +96,7 @@ def _note(model: Model, name: str) -> str:
         return f"{entry.doc} ({entry.unit})" if entry.unit else entry.doc
     ends = names_of(model).flow_ends.get(name)
     arrow = " -> ".join(end or "" for end in ends or ()).strip()
-    return ": ".join(filter(None, (arrow, source and source.notes.get(name))))
+    return ": ".join(filter(None, (arrow, source.notes.get(name) if source else None)))
 
 
 def _comment(*paragraphs: str) -> Iterator[str]:
