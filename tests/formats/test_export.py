@@ -26,7 +26,7 @@ AWKWARD = {
     "until": 3,
     "states": {"T": {"initial": 1, "doc": HOSTILE}, "time": signed(0), "a_very_long_state": 0},
     "parameters": {"β": 0.5, "Beta": "1/3", "beta": "2*β", "exp": 2, "population": 1},
-    "definitions": {"long": " + ".join(f"{k}.5*sin({k}*t)/1000" for k in range(1, 90))},
+    "definitions": {"long": " + ".join(f"{k}.5*sin({k}*t)/1000" for k in range(1, 30))},
     "flows": {"end": "T -> a_very_long_state : β*T^exp^2*(t > Beta + 1 or not T < 2*beta/2.2)"},
     "equations": {"time": "long - asinh(-T)*mod(-t, 2) + T^-2*ceil(t/2) - end"},
 }

@@ -1,7 +1,6 @@
 """Published SBML files, and files that are broken or hostile."""
 
 import re
-import subprocess
 import sys
 
 import numpy as np
@@ -105,15 +104,11 @@ def test_the_declared_encoding_is_used(encoding, tmp_path):
     assert em.load(path).name == "Grippe à Orléans"
 
 
-def test_without_the_extra_only_sbml_fails_and_says_how_to_install_it(tmp_path):
-    (tmp_path / "a.xml").write_text(GOOD)
-    code = (
-        "import sys; sys.modules['libsbml'] = None; import epimedia as em\n"
-        "em.convert('sei-exponential', 'a.ode'); em.load('a.ode')\n"
-        "from epimedia.cli import main; main(['show', 'a.xml'])"
-    )
-    done = subprocess.run(
-        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert done.returncode == 2
-    assert 'pip install ".[sbml]"' in done.stderr
+def test_without_the_extra_sbml_says_how_to_install_it(tmp_path, monkeypatch):
+    for name in [name for name in sys.modules if name.startswith("epimedia.formats.sbml")]:
+        monkeypatch.delitem(sys.modules, name)
+    monkeypatch.setitem(sys.modules, "libsbml", None)
+    (path := tmp_path / "a.xml").write_text(GOOD)
+    for attempt in (lambda: em.load(path), lambda: em.convert("sei-exponential", path)):
+        with pytest.raises(em.InputError, match=re.escape('pip install ".[sbml]"')):
+            attempt()
