@@ -14,9 +14,9 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, most_bytes: int, kind: str = "a model file") -> str:
-    """The file's text, with plain line ends and no byte-order mark."""
-    return tidied(_decode(read_bytes(path, most_bytes, f"Is it {kind}?"), path))
+def read_text(path: Path, most_bytes: int, kind: str = "a model file", encoding: str = "utf-8") -> str:
+    """The file's text, with plain line ends and no byte-order mark. A mark wins over `encoding`."""
+    return tidied(_decode(read_bytes(path, most_bytes, f"Is it {kind}?"), path, encoding))
 
 
 def read_bytes(path: Path, most_bytes: int, hint: str) -> bytes:
@@ -35,16 +35,16 @@ def tidied(text: str) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a\x00").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def unicode_encoding(raw: bytes) -> str:
+def unicode_encoding(raw: bytes, unmarked: str = "utf-8") -> str:
     """The encoding that the bytes are in, if they are Unicode at all."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), unmarked)
     if encoding == "utf-8" and raw.count(0) > len(raw) // 4:
         return "utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"
     return encoding
 
 
-def _decode(raw: bytes, path: Path) -> str:
-    encoding = unicode_encoding(raw)
+def _decode(raw: bytes, path: Path, unmarked: str) -> str:
+    encoding = unicode_encoding(raw, unmarked)
     try:
         return raw.decode(encoding)
     except UnicodeDecodeError as error:
