@@ -5,6 +5,9 @@ import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
+
+Result = TypeVar("Result")
 
 
 class EpimediaError(Exception):
@@ -21,6 +24,13 @@ class ComputationError(EpimediaError, RuntimeError):
 
 class EpimediaWarning(UserWarning):
     """A result was produced, with something the user should know about it."""
+
+
+def announced(result: Result) -> Result:
+    """With its warnings raised where the public function was called."""
+    for warning in result.warnings:  # type: ignore[attr-defined]
+        warnings.warn(warning, EpimediaWarning, stacklevel=3)
+    return result
 
 
 @contextmanager

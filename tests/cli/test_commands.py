@@ -54,7 +54,7 @@ def test_show_gives_a_file_to_start_from(run):
 
 def test_models(run):
     names = [entry["name"] for entry in json.loads(run("models --json").out)["models"]]
-    assert len(names) == 7
+    assert len(names) == 8
     assert all(name in run("models").out for name in names)
 
 

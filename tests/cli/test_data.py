@@ -60,7 +60,7 @@ def test_a_name_is_never_a_formula(run, name, written):
         (f"{LINE} --where Ort=B", "twice"),
         (f"{LINE} --dates us", "choose day-first"),
         (f"{LINE} --out a.xlsx", "one of .csv, .json"),
-        (f"{LINE} --out in.csv", "would overwrite the data"),
+        (f"{LINE} --out in.csv", "would overwrite in.csv"),
     ],
 )
 def test_bad_input(run, line, message):

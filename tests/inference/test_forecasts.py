@@ -77,6 +77,29 @@ def test_drift_follows_a_change_and_widens_the_fan():
     )
 
 
+def test_the_values_that_a_model_sets_for_forecasts_yield_to_the_users():
+    model = em.Model(
+        time_unit="day",
+        states={"x": 0},
+        parameters={"a": 10, "b": RATE, "k": RATE},
+        equations={"x": "a"},
+        observations={"y": {"count": "a + b", "noise": "negbin", "dispersion": "k"}},
+        forecast={"set": {"b": 0}},
+    )
+    medians = [
+        quietly(em.forecast, chosen, weekly([700] * 20), horizon=1, **how)
+        .to_pandas()
+        .set_index("output_type_id")["value"][0.5]
+        for chosen, how in [
+            (model, {}),
+            (model.with_values(b=90), {}),
+            (model, {"estimate": "b,k"}),
+        ]
+    ]
+    assert medians[0] < 100
+    assert medians[1:] == pytest.approx([700, 700], rel=0.05)
+
+
 def test_months_go_on_by_the_calendar():
     data = pd.DataFrame(
         {"month": ["2021-10", "2021-11", "2021-12", "2022-01"], "y": [310, 300, 310, 310]}

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 from sympy import Symbol
 
 from epimedia.api.ranges import LARGEST, Range, checked_range
-from epimedia.api.reported import Reported, announced
+from epimedia.api.reported import Reported
 from epimedia.dynamics.orbits.survey import MOST_STATES
 from epimedia.engine.request import check_seed, checked_name
-from epimedia.errors import InputError, printable, suggest
+from epimedia.errors import InputError, announced, printable, suggest
 from epimedia.formats.catalogue import ModelLike, load
 from epimedia.model.expansion import expanded
 from epimedia.model.faults import reported

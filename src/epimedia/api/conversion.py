@@ -7,7 +7,7 @@ from pathlib import Path
 
 from epimedia.errors import InputError
 from epimedia.formats.catalogue import PACKAGES, ModelLike, load, show
-from epimedia.formats.files import check_writable, replacing
+from epimedia.formats.files import check_writable, write_text
 from epimedia.model.model import Model
 
 
@@ -19,9 +19,9 @@ def _latex(model: Model) -> str:
 
 
 def _exported(model: Model, package: str) -> str:
-    from epimedia.formats.exchange import write_text
+    from epimedia.formats.exchange import exported
 
-    return write_text(model, package)
+    return exported(model, package)
 
 
 _WRITERS: dict[str, Callable[[Model], str]] = {
@@ -43,6 +43,4 @@ def convert(model: ModelLike, out: str | os.PathLike[str]) -> None:
             f"{path}: the extension sets the format, and must be one of {', '.join(_WRITERS)}"
         )
     check_writable(path)
-    text = write(load(model))
-    with replacing(path) as file:
-        file.write(text.encode())
+    write_text(path, write(load(model)))

@@ -1,18 +1,30 @@
 """`data`: a series from a user's file."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from epimedia.errors import EpimediaWarning, InputError
+from epimedia.errors import InputError, announced
+from epimedia.tables import series as plain
 from epimedia.tables.dataset import open_dataset
 from epimedia.tables.reading import Reading
-from epimedia.tables.series import Series as Series
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class Series(plain.Series):
+    """`times` are the ends of the reporting intervals, and `values` is NaN where one is missing."""
+
+    def plot(self) -> "Figure":
+        from epimedia.report.figures.timeline import series_figure
+
+        return series_figure(self)
+
+    def _repr_html_(self) -> str:
+        return self.to_pandas()._repr_html_()
 
 
 def data(
@@ -62,6 +74,4 @@ def data(
     )
     dataset = open_dataset(file, reading, [column])
     series = dataset.series(column)
-    for warning in series.warnings:
-        warnings.warn(warning, EpimediaWarning, stacklevel=2)
-    return replace(series, notes=dataset.notes + series.notes)
+    return announced(replace(Series(**vars(series)), notes=dataset.notes + series.notes))

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epimedia.api.evidence import Data, names, places
-from epimedia.api.reported import Reported, announced
+from epimedia.api.reported import Reported
 from epimedia.dynamics.progress import working_on
 from epimedia.engine import request
-from epimedia.errors import InputError, needing
+from epimedia.errors import InputError, announced, needing
 from epimedia.formats.catalogue import ModelLike, load
 from epimedia.formats.files import write_text
 from epimedia.inference.comparison import Ranking

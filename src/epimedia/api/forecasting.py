@@ -1,13 +1,14 @@
 """`forecast` and `backtest`, and their results."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from epimedia.api.evidence import Data, names, places
 from epimedia.api.fitting import Fit, opened, shown
-from epimedia.api.reported import Reported, announced
+from epimedia.api.reported import Reported
 from epimedia.engine import request
-from epimedia.errors import InputError, printable, suggest
+from epimedia.errors import InputError, announced, printable, suggest
 from epimedia.formats.catalogue import ModelLike, load
 from epimedia.inference.backtesting import Record
 from epimedia.inference.comparison import BASE, candidates
@@ -17,7 +18,7 @@ from epimedia.inference.likelihood import SEARCH_RTOL
 from epimedia.inference.outlooks import Outlooks
 from epimedia.inference.saved import is_saved_fit
 from epimedia.model import limits
-from epimedia.model.model import document_of
+from epimedia.model.model import document_of, replaced_in
 from epimedia.report.data import with_model
 from epimedia.report.forecast_summary import (
     hub_table,
@@ -136,8 +137,13 @@ def forecast(
             "a fit holds its data and what is estimated, so give neither\nOr give the model file."
         )
     evidence = [earlier._evidence] if earlier else places(load(model), data, reading, by)  # type: ignore[arg-type]
-    listed = list(earlier.estimates) if earlier else estimate
+    own = document_of(evidence[0].model).forecast
+    listed = [x for x in earlier.estimates if x not in own.set] if earlier else estimate
     method = _method(evidence, horizon, target, listed, window, drift, ensemble, seed, workers)
+    if earlier:  # What a fit held fixed stays so.
+        method = replace(
+            method, values={n: x for n, x in own.set.items() if n in earlier.estimates}
+        )
     draws: Any = (
         earlier
         and not ensemble
@@ -261,12 +267,15 @@ def _method(
         hint = suggest(str(name), document_of(model).parameters, "parameters")
         raise InputError(printable(f"unknown parameter '{name}' to drift\n{hint}"))
     span = own.window if window is None else window and request.positive("window", window)
+    listed = names(estimate, "estimate")
+    chosen = {*(listed or ()), *replaced_in(model)}
     return Method(
         rows,
-        names(estimate, "estimate"),
+        listed,
         span or None,
         {n: x for n, x in sizes.items() if x},
         members,
         targets,
         seed,
+        {name: x for name, x in own.set.items() if name not in chosen},
     )

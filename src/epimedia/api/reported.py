@@ -1,27 +1,15 @@
 """What results share: a report to send, and tables for a notebook."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self
 
-from epimedia.errors import EpimediaWarning
 from epimedia.formats.files import check_writable, write_text
 from epimedia.model.model import Model
 
 if TYPE_CHECKING:
     from epimedia.report.pages.blocks import Page
-
-
-Result = TypeVar("Result")
-
-
-def announced(result: Result) -> Result:
-    """With its warnings raised where the public function was called."""
-    for warning in result.warnings:  # type: ignore[attr-defined]
-        warnings.warn(warning, EpimediaWarning, stacklevel=3)
-    return result
 
 
 class Reported:

@@ -7,10 +7,10 @@ import numpy as np
 from sympy import Symbol
 
 from epimedia.api import ranges
-from epimedia.api.reported import Reported, announced
+from epimedia.api.reported import Reported
 from epimedia.api.sweep import RTOL
 from epimedia.engine import request
-from epimedia.errors import InputError
+from epimedia.errors import InputError, announced
 from epimedia.formats.catalogue import ModelLike, load
 from epimedia.model import limits
 from epimedia.model.model import Model, document_of, setting_of

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epimedia.api import ranges
-from epimedia.api.reported import Reported, announced
+from epimedia.api.reported import Reported
 from epimedia.api.runs import UnknownName
 from epimedia.engine import request
 from epimedia.engine.solve import Array
-from epimedia.errors import ComputationError, InputError, printable, suggest
+from epimedia.errors import ComputationError, InputError, announced, printable, suggest
 from epimedia.formats.catalogue import ModelLike, load
 from epimedia.model import limits
 from epimedia.model.model import Model

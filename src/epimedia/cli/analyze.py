@@ -6,15 +6,13 @@ import typer
 
 import epimedia as em
 from epimedia.cli import options
+from epimedia.cli.choice import Choice
 from epimedia.cli.progress import progress_shown
 from epimedia.errors import InputError
 
 
 def analyze(
-    model: options.ModelName,
-    set_: options.Set = None,
-    scenario: options.Scenario = None,
-    infected: options.Infected = None,
+    choice: Choice,
     until: options.Until = None,
     seed: options.Seed = 0,
     json: options.Json = False,
@@ -32,7 +30,7 @@ def analyze(
 ) -> None:
     """Find R0, every equilibrium, periodic orbits, and what media changes."""
     kind = options.out_format(out, (".html", *options.FIGURES, ".json"))
-    chosen = options.chosen_model(model, scenario, set_, infected)
+    chosen = choice.model()
     shown = [] if plane is None else [name.strip() for name in plane.split(",")]
     if shown and (len(set(shown)) != 2 or len(shown) != 2 or kind not in options.FIGURES):
         raise InputError(

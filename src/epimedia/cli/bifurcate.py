@@ -4,12 +4,13 @@ import typer
 
 import epimedia as em
 from epimedia.cli import options
+from epimedia.cli.choice import Choice
 from epimedia.cli.progress import progress_shown
 from epimedia.errors import InputError
 
 
 def bifurcate(
-    model: options.ModelName,
+    choice: Choice,
     vary: Annotated[
         list[str],
         typer.Option(
@@ -17,9 +18,6 @@ def bifurcate(
             help="A parameter and its range, or P alone for the model's range. Twice for a map.",
         ),
     ],
-    set_: options.Set = None,
-    scenario: options.Scenario = None,
-    infected: options.Infected = None,
     cycles: Annotated[
         bool, typer.Option(help="Without, only equilibria are followed and no regions are named.")
     ] = True,
@@ -32,10 +30,10 @@ def bifurcate(
 ) -> None:
     """Follow every equilibrium and cycle as one parameter varies, or map two."""
     options.out_format(out, options.USUAL)
-    ranges = dict(map(_range, vary))
+    ranges = dict(options.range_of(text, "Steps are chosen for you.") for text in vary)
     if len(ranges) < len(vary) or len(vary) > 2:
         raise InputError("give --vary once, or twice for two different parameters")
-    chosen = options.chosen_model(model, scenario, set_, infected)
+    chosen = choice.model()
     if show is not None:
         options.check_state(chosen, show, "--show")
     with progress_shown():
@@ -47,12 +45,3 @@ def bifurcate(
     options.tell(result, json, diagram_summary)
     result._shown = show
     options.write_result(result, out, branch_table)
-
-
-def _range(text: str) -> tuple[str, list[str] | None]:
-    name, equals, ends = options.assignment(text)
-    parts = [part.strip() for part in ends.split(":")]
-    if not name or (equals and (len(parts) != 2 or not all(parts))):
-        hint = " Steps are chosen for you." if len(parts) == 3 else ""
-        raise InputError(f"--vary {text}: write P=LOW:HIGH, as in --vary beta=0.1:0.5.{hint}")
-    return name, parts if equals else None

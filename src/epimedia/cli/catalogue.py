@@ -6,6 +6,7 @@ import typer
 
 import epimedia as em
 from epimedia.cli import options
+from epimedia.cli.choice import Choice
 from epimedia.errors import printable
 
 
@@ -39,10 +40,7 @@ def models(json: options.Json = False) -> None:
 
 
 def show(
-    model: options.ModelName,
-    set_: options.Set = None,
-    scenario: options.Scenario = None,
-    infected: options.Infected = None,
+    choice: Choice,
     json: options.Json = False,
     out: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Write a .toml file instead of printing.")
@@ -50,7 +48,7 @@ def show(
 ) -> None:
     """Print a model's file, to start your own from."""
     options.out_format(out, (".toml",))
-    chosen = options.chosen_model(model, scenario, set_, infected)
+    chosen = choice.model()
     if out:
         options.write([em.show(chosen)], out)
     if json:

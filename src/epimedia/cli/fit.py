@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -5,22 +6,23 @@ import typer
 
 import epimedia as em
 from epimedia.cli import options
-from epimedia.cli.evidence import Files, model_or_fit
+from epimedia.cli.choice import Choice
+from epimedia.cli.evidence import Files
 from epimedia.cli.progress import progress_shown
+from epimedia.cli.reading import Reading
 from epimedia.errors import InputError, needing
 
 
 def fit(
-    model: options.ModelName,
+    choice: Choice,
     files: Files,
+    reading: Reading,
     posterior: Annotated[
         bool, typer.Option("--posterior", help="Also sample the posterior by MCMC.")
     ] = False,
     ess: Annotated[
         int, typer.Option(metavar="N", help="The effective sample size to sample to.")
     ] = 1000,
-    set_: options.Set = None,
-    scenario: options.Scenario = None,
     workers: options.Workers = None,
     seed: options.Seed = 0,
     json: options.Json = False,
@@ -42,7 +44,7 @@ def fit(
             raise InputError(f"--out {out} holds a posterior\nAdd --posterior.")
         with needing("arviz", "ArviZ"):
             import arviz  # noqa: F401
-    chosen, keywords = model_or_fit(model, scenario, set_), files.keywords(out)
+    chosen, keywords = choice.model_or_fit(), files.keywords(out) | reading.keywords()
     with progress_shown():
         result = em.fit(
             chosen, posterior=posterior, ess=ess, seed=seed, workers=workers, **keywords
@@ -66,26 +68,23 @@ def fit(
 
 
 def compare(
-    model: options.ModelName,
+    choice: Choice,
     files: Files,
-    set_: options.Set = None,
-    scenario: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME", help="Compare only these; base is the model as it stands. Repeatable."
-        ),
-    ] = None,
+    reading: Reading,
     workers: options.Workers = None,
     seed: options.Seed = 0,
     json: options.Json = False,
     out: options.AlsoOut = None,
 ) -> None:
-    """Fit each scenario of a model, and rank them."""
+    """Fit each scenario of a model, and rank them. --scenario picks some."""
     options.out_format(out, options.USUAL)
-    chosen, keywords = options.chosen_model(model, None, set_), files.keywords(out)
+    chosen, keywords = (
+        replace(choice, scenario=None).model(),
+        files.keywords(out) | reading.keywords(),
+    )
     with progress_shown():
         result = em.compare(
-            chosen, scenarios=scenario or None, seed=seed, workers=workers, **keywords
+            chosen, scenarios=choice.scenario or None, seed=seed, workers=workers, **keywords
         )
 
     from epimedia.report.fit_summary import rank_table, ranking_summary

@@ -6,9 +6,10 @@ import typer
 
 import epimedia as em
 from epimedia.cli import options
-from epimedia.cli.data import check_not_overwritten
-from epimedia.cli.evidence import Files, model_or_fit
+from epimedia.cli.choice import Choice
+from epimedia.cli.evidence import Files
 from epimedia.cli.progress import progress_shown
+from epimedia.cli.reading import Reading, check_not_overwritten
 from epimedia.errors import InputError
 
 
@@ -58,11 +59,10 @@ def _drift(text: str) -> tuple[str, float]:
 
 
 def forecast(
-    model: options.ModelName,
+    choice: Choice,
     files: Files,
+    reading: Reading,
     method: Method,
-    set_: options.Set = None,
-    scenario: options.Scenario = None,
     json: options.Json = False,
     out: Annotated[
         Path | None,
@@ -73,8 +73,11 @@ def forecast(
 ) -> None:
     """Print forecast quantiles in the hubverse layout. MODEL alone may be a saved fit."""
     options.out_format(out, options.USUAL)
-    check_not_overwritten(model, out)
-    chosen, keywords = model_or_fit(model, scenario, set_), files.keywords(out) | method.keywords()
+    check_not_overwritten(choice.name, out)
+    chosen, keywords = (
+        choice.model_or_fit(),
+        files.keywords(out) | reading.keywords() | method.keywords(),
+    )
     with progress_shown():
         result = em.forecast(chosen, **keywords)
 
@@ -88,8 +91,9 @@ def forecast(
 
 
 def backtest(
-    model: options.ModelName,
+    choice: Choice,
     files: Files,
+    reading: Reading,
     method: Method,
     every: Annotated[
         int | None, typer.Option(metavar="N", help="Rows between origins; by default the horizon.")
@@ -98,16 +102,14 @@ def backtest(
         str | None,
         typer.Option(metavar="DATE", help="The first origin; by default at the eighth value."),
     ] = None,
-    set_: options.Set = None,
-    scenario: options.Scenario = None,
     json: options.Json = False,
     out: options.AlsoOut = None,
 ) -> None:
     """Score forecasts from past origins against repeating the last value."""
     options.out_format(out, options.USUAL)
     chosen, keywords = (
-        options.chosen_model(model, scenario, set_),
-        files.keywords(out) | method.keywords(),
+        choice.model(),
+        files.keywords(out) | reading.keywords() | method.keywords(),
     )
     with progress_shown():
         result = em.backtest(chosen, every=every, first=first, **keywords)

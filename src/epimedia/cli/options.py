@@ -2,7 +2,6 @@
 
 import re
 import sys
-import warnings
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from functools import partial
@@ -25,31 +24,6 @@ FIGURES = (".png", ".svg", ".pdf")
 USUAL = (".html", *FIGURES, ".json", ".csv")
 COMMAND = ContextVar("command", default="epimedia")  # as it was typed
 
-ModelName = Annotated[
-    str,
-    typer.Argument(
-        metavar="MODEL",
-        help="A built-in model (see 'epimedia models') or a .toml, .xml or .ode file.",
-    ),
-]
-Set = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set",
-        metavar="NAME=VALUE",
-        help="Replace a parameter, initial value or definition. Repeatable; wins over --scenario.",
-    ),
-]
-Scenario = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--scenario", metavar="NAME", help="Apply one of the model's scenarios. Repeatable."
-    ),
-]
-Infected = Annotated[
-    str | None,
-    typer.Option(metavar="E,I", help="The infected states, which SBML and XPPAUT do not mark."),
-]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="Scatters the starts of searches.")]
 Until = Annotated[
@@ -72,20 +46,6 @@ Rtol = Annotated[float, typer.Option(metavar="TOL", help="The relative error all
 MEASURES = "R0, endemic(X), peak(X), peak_time(X), final(X), total(FLOW) or time_below(X, LEVEL)"
 
 
-def chosen_model(
-    name: str, scenarios: list[str] | None, settings: list[str] | None, infected: str | None
-) -> "em.Model":
-    from epimedia.formats.infected import missing_infected
-
-    changes = dict(map(_setting, settings or ()))
-    model = em.load(name, infected=infected)
-    if remark := missing_infected(model):
-        warnings.warn(remark, em.EpimediaWarning, stacklevel=1)
-    for scenario in scenarios or ():
-        model = model.with_scenario(scenario)
-    return model.with_values(changes) if changes else model
-
-
 def assignment(text: str) -> tuple[str, str, str]:
     """Split at the first = that is not in the name of a patch."""
     found = re.fullmatch(r"((?:\[[^\[\]]*\]|[^=])*+)(=?)(.*)", text, re.DOTALL)
@@ -102,14 +62,17 @@ def varied(texts: Iterable[str], read: Callable[[str], tuple[str, Any]]) -> dict
     return found
 
 
-def _setting(text: str) -> tuple[str, float | str]:
-    name, _, value = assignment(text)
-    if not name or not value:
-        raise InputError(f"--set {text}: write NAME=VALUE with no spaces, as in --set gamma=0.1")
-    try:
-        return name, float(value)
-    except ValueError:
-        return name, value
+def range_of(
+    text: str, hint_on_third: str, may_be_log: bool = False
+) -> tuple[str, list[str] | None]:
+    """P=LOW:HIGH, or P alone."""
+    name, equals, ends = assignment(text)
+    parts = [part.strip() for part in ends.split(":")]
+    is_range = all(parts) and len(parts) == 2 + (may_be_log and parts[-1] == "log")
+    if not name or (equals and not is_range):
+        hint = f" {hint_on_third}" * (len(parts) == 3)
+        raise InputError(f"--vary {text}: write P=LOW:HIGH, as in --vary beta=0.1:0.5.{hint}")
+    return name, parts if equals else None
 
 
 def check_state(model: "em.Model", name: str, option: str) -> None:

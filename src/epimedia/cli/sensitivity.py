@@ -4,12 +4,13 @@ import typer
 
 import epimedia as em
 from epimedia.cli import options
+from epimedia.cli.choice import Choice
 from epimedia.cli.progress import progress_shown
 from epimedia.errors import InputError
 
 
 def sensitivity(
-    model: options.ModelName,
+    choice: Choice,
     measure: Annotated[list[str], typer.Option(metavar="M", help=f"{options.MEASURES}.")],
     method: Annotated[
         str,
@@ -29,9 +30,6 @@ def sensitivity(
     samples: Annotated[
         int | None, typer.Option(metavar="N", help="Points; for oat and sobol, for each parameter.")
     ] = None,
-    set_: options.Set = None,
-    scenario: options.Scenario = None,
-    infected: options.Infected = None,
     until: options.Until = None,
     rtol: Annotated[
         float | None, typer.Option(metavar="TOL", help="The relative error allowed in a step.")
@@ -46,8 +44,11 @@ def sensitivity(
     options.out_format(out, options.USUAL)
     if len(measure) > 1:
         raise InputError("sensitivity takes one --measure at a time")
-    ranges = options.varied(vary, _range) if vary else None
-    chosen = options.chosen_model(model, scenario, set_, infected)
+    hint = "--samples sets the number of points."
+    ranges = (
+        options.varied(vary or (), lambda x: options.range_of(x, hint, may_be_log=True)) or None
+    )
+    chosen = choice.model()
     with progress_shown():
         result = em.sensitivity(
             chosen,
@@ -67,14 +68,3 @@ def sensitivity(
 
     options.tell(result, json, levers_summary)
     options.write_result(result, out, index_table)
-
-
-def _range(text: str) -> tuple[str, list[str] | None]:
-    name, equals, ends = options.assignment(text)
-    parts = [part.strip() for part in ends.split(":")]
-    if not name or (
-        equals and (parts[2:] not in ([], ["log"]) or len(parts) < 2 or not all(parts))
-    ):
-        hint = " --samples sets the number of points." if len(parts) == 3 else ""
-        raise InputError(f"--vary {text}: write P=LOW:HIGH, as in --vary beta=0.1:0.5.{hint}")
-    return name, parts if equals else None

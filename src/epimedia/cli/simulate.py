@@ -7,20 +7,18 @@ import typer
 
 import epimedia as em
 from epimedia.cli import options
+from epimedia.cli.choice import Choice
 from epimedia.cli.progress import progress_shown
 from epimedia.errors import InputError
 
 
 def simulate(
-    model: options.ModelName,
+    choice: Choice,
     until: options.Until = None,
     step: Annotated[float | None, typer.Option(metavar="H", help="The time between rows.")] = None,
     flows: Annotated[
         bool, typer.Option("--flows", help="Add each flow's total since the previous row.")
     ] = False,
-    set_: options.Set = None,
-    scenario: options.Scenario = None,
-    infected: options.Infected = None,
     rtol: options.Rtol = 1e-9,
     stochastic: Annotated[
         bool, typer.Option("--stochastic", help="Count heads, and move them by chance.")
@@ -51,7 +49,7 @@ def simulate(
 ) -> None:
     """Print the time course as CSV."""
     kind = options.out_format(out, (".csv", ".json", *options.FIGURES))
-    chosen = options.chosen_model(model, scenario, set_, infected)
+    chosen = choice.model()
     levels = None if quantiles is None else _levels(quantiles, stochastic)
     with progress_shown():
         result = em.simulate(

@@ -7,12 +7,13 @@ import typer
 
 import epimedia as em
 from epimedia.cli import options
+from epimedia.cli.choice import Choice
 from epimedia.cli.progress import progress_shown
 from epimedia.errors import InputError
 
 
 def sweep(
-    model: options.ModelName,
+    choice: Choice,
     vary: Annotated[
         list[str],
         typer.Option(
@@ -24,9 +25,6 @@ def sweep(
     measure: Annotated[
         list[str], typer.Option(metavar="M", help=f"{options.MEASURES}. Repeatable.")
     ],
-    set_: options.Set = None,
-    scenario: options.Scenario = None,
-    infected: options.Infected = None,
     until: options.Until = None,
     rtol: options.Rtol = 1e-8,
     workers: options.Workers = None,
@@ -48,7 +46,7 @@ def sweep(
         from epimedia.report.figures.sweeps import check_drawable
 
         check_drawable([_count(how) for how in axes.values()])
-    chosen = options.chosen_model(model, scenario, set_, infected)
+    chosen = choice.model()
     with progress_shown():
         result = em.sweep(
             chosen, axes, measure, until=until, rtol=rtol, workers=workers, scheduler=scheduler

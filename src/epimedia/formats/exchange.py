@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Protocol, cast
 
-from epimedia.errors import EpimediaWarning, InputError, printable
+from epimedia.errors import EpimediaWarning, InputError, needing, printable
 from epimedia.formats import stored
 from epimedia.formats.draft import Draft
 from epimedia.formats.imported import Imported
@@ -42,7 +42,10 @@ def read_file(path: Path, package: str) -> Model:
     return model
 
 
-def write_text(model: Model, package: str) -> str:
+def exported(model: Model, package: str) -> str:
+    for name in document_of(model).inputs:
+        hint = f"Replace it by a number or a formula, as in --set {name}=0."
+        raise InputError(f"cannot export the input '{name}', a table of values\n{hint}")
     text, spelled = _format(package).write(_in_one_place(model), stored.stored_form(model))
     if renamed := [f"{name} as {new}" for name, new in spelled.items() if name != new]:
         more = f", and {len(renamed) - 30} more" * (len(renamed) > 30)
@@ -51,15 +54,8 @@ def write_text(model: Model, package: str) -> str:
 
 
 def _format(package: str) -> Format:
-    try:
+    with needing("sbml", "python-libsbml"):
         return cast(Format, import_module(f"{__package__}.{package}"))
-    except ImportError as error:
-        if error.name not in ("libsbml", "_libsbml", None):
-            raise
-        raise InputError(
-            "SBML needs python-libsbml, which is not installed\n"
-            'In a clone of epimedia, run: pip install ".[sbml]"'
-        ) from None
 
 
 def _restored(form: Format, draft: Draft, copy: str) -> Model:

@@ -33,11 +33,14 @@ class Method:
     ensemble: Sequence[str] = (BASE,)
     targets: Sequence[str] | None = None
     seed: int = 0
+    values: Mapping[str, float] = field(default_factory=dict)  # that replace the model's
 
     @property
     def notes(self) -> tuple[str, ...]:
         drifting = ", ".join(f"{name} by {size:g}" for name, size in self.drift.items())
+        values = ", ".join(f"{name} = {x:g}" for name, x in self.values.items())
         texts = {
+            f"forecasts take {values}": values,
             (
                 f"each forecast rests on a fit to the last {self.window or 0:g} units of time"
             ): self.window,
@@ -86,7 +89,7 @@ def predict(
     paths, warnings, firsts = {name: list[Array]() for name in ahead}, list[str](), []
     if begin and system_of(evidence.model).events:
         warnings.append("events that fell before the window are left out")
-    for model in candidates(evidence.model, method.ensemble).values():
+    for model in candidates(evidence.model.with_values(method.values), method.ensemble).values():
         random = np.random.default_rng(method.seed)
         problem = Problem(
             replace(recent, model=model), method.estimate, Conduct(begin, Drift(), workers)
@@ -94,7 +97,9 @@ def predict(
         problem.check_estimable()
         sizes = {name: size for name, size in method.drift.items() if size and problem.uses(name)}
         problem = problem.with_drift(Drift(sizes, origin - begin))
-        best, points = _parameters(problem, None if begin or sizes else draws, random)
+        best, points = _parameters(
+            problem, None if begin or sizes or method.values else draws, random
+        )
         firsts.append((problem, best))
         for name, drawn in _paths(problem, points, ahead, random, warnings).items():
             paths[name].append(drawn)

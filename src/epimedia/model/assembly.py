@@ -49,9 +49,7 @@ class Assembly:
             name: read_observation(name, entry, names)
             for name, entry in document.observations.items()
         }
-        for name in (name for name in document.forecast.drift if name not in document.parameters):
-            hint = suggest(name, document.parameters, "parameters")
-            raise Fault(f"unknown parameter '{name}' to drift", hint, ("forecast", "drift", name))
+        self._check_forecast()
         self._check_changed_parameters()
         self._check_scenario_names()
         self._check_priors()
@@ -215,6 +213,13 @@ class Assembly:
                 key = ("scenarios", scenario, name)
                 self.check_replaceable(name, key, f" in scenario '{scenario}'")
                 self.names.read(key, text)
+
+    def _check_forecast(self) -> None:
+        parameters, forecast = self.document.parameters, self.document.forecast
+        for key, names in {"drift": forecast.drift, "set": forecast.set}.items():
+            for name in (name for name in names if name not in parameters):
+                hint = suggest(name, parameters, "parameters")
+                raise Fault(f"unknown parameter '{name}' to {key}", hint, ("forecast", key, name))
 
     def _check_priors(self) -> None:
         for name, parameter in self.document.parameters.items():

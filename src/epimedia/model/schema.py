@@ -146,6 +146,7 @@ class ObservationEntry(_Table):
 class ForecastEntry(_Table):
     window: Annotated[pydantic.FiniteFloat, pydantic.Field(gt=0)] | None = None
     drift: dict[str, Annotated[pydantic.FiniteFloat, pydantic.Field(ge=0)]] = {}
+    set: dict[str, pydantic.FiniteFloat] = {}
 
 
 class Document(_Table):

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from epimedia.studies.bifurcations import Bifurcations
     from epimedia.studies.findings import Findings
     from epimedia.studies.sensitivity.levers import Levers
+    from epimedia.tables.series import Series
 
 _VALUES_AT_ONCE = 100_000
 _INDEX_KEYS = {
@@ -143,7 +144,19 @@ def csv_in_blocks(
     for start in range(0, count, size):
         block = np.column_stack([*columns(slice(start, start + size)).values()])
         text = "".join(",".join(map(repr, row)) + "\n" for row in block.tolist()).replace("nan", "")
-        yield text.replace(".0,", ",").replace(".0\n", "\n") if whole else text
+        yield _whole(text) if whole else text
+
+
+def series_pieces(series: "Series") -> Iterator[str]:
+    yield f"date,{_cell(series.name)}\n"
+    for start in range(0, len(series), _VALUES_AT_ONCE):
+        block = slice(start, start + _VALUES_AT_ONCE)
+        rows = zip(series.times[block].tolist(), series.values[block].tolist(), strict=True)
+        yield _whole("".join(f"{time},{value}\n" for time, value in rows).replace("nan", ""))
+
+
+def _whole(text: str) -> str:
+    return text.replace(".0,", ",").replace(".0\n", "\n")
 
 
 def _cell(cell: Any) -> str:
@@ -155,4 +168,4 @@ def _cell(cell: Any) -> str:
 
 
 def _quoted(text: str) -> str:
-    return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text
+    return '"' + text.replace('"', '""') + '"' if any(x in text for x in ',;"') else text

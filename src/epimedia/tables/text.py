@@ -14,7 +14,9 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, most_bytes: int, kind: str = "a model file", encoding: str = "utf-8") -> str:
+def read_text(
+    path: Path, most_bytes: int, kind: str = "a model file", encoding: str = "utf-8"
+) -> str:
     """The file's text, with plain line ends and no byte-order mark. A mark wins over `encoding`."""
     return tidied(_decode(read_bytes(path, most_bytes, f"Is it {kind}?"), path, encoding))
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
@@ -14,6 +15,7 @@ from epimedia.inference.evidence import Evidence, Track
 from epimedia.model.model import observations_of
 from epimedia.report.figures import style
 from epimedia.report.text import duration
+from epimedia.tables.series import Series
 
 
 def draw_data(axes: Axes, evidence: Evidence, track: Track) -> None:
@@ -39,11 +41,24 @@ def shade(
 
 def lay_out_time(axes: Axes, evidence: Evidence, up: str) -> None:
     unit = printable(evidence.model.time_unit)[:20]
-    if evidence.clock.has_dates:
+    _lay_out(axes, evidence.clock.has_dates, f"time ({unit})" if unit else "time", up)
+
+
+def series_figure(series: Series) -> Figure:
+    with mpl.rc_context(style.STYLE):
+        figure = style.titled(series.name, (8, 3.4))
+        axes = figure.add_subplot()
+        axes.plot(series.times, series.values, ".-", color=style.BLUE, linewidth=1, markersize=3)
+        _lay_out(axes, series.times.dtype.kind == "M", "time", printable(series.name)[:40])
+    return figure
+
+
+def _lay_out(axes: Axes, has_dates: bool, across: str, up: str) -> None:
+    if has_dates:
         ticks: Any = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
         axes.xaxis.set(major_locator=ticks, major_formatter=dates.ConciseDateFormatter(ticks))  # type: ignore[no-untyped-call]
     axes.set_xlabel(
-        "date" if evidence.clock.has_dates else f"time ({unit})" if unit else "time",
+        "date" if has_dates else across,
         parse_math=False,
     )
     axes.set_ylabel(up, parse_math=False)

@@ -1,0 +1,72 @@
+"""The arguments that choose a model and change its values."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+import epimedia as em
+from epimedia.cli.options import assignment
+from epimedia.errors import InputError
+
+
+@dataclass(frozen=True)
+class Choice:
+    name: Annotated[
+        str,
+        typer.Argument(
+            metavar="MODEL",
+            help="A built-in model (see 'epimedia models') or a .toml, .xml or .ode file.",
+        ),
+    ]
+    set_: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help=(
+                "Replace a parameter, initial value or definition. Repeatable; wins over "
+                "--scenario."
+            ),
+        ),
+    ] = None
+    scenario: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="One of the model's scenarios. Repeatable."),
+    ] = None
+    infected: Annotated[
+        str | None,
+        typer.Option(metavar="E,I", help="The infected states, which SBML and XPPAUT do not mark."),
+    ] = None
+
+    def model(self) -> "em.Model":
+        from epimedia.formats.infected import missing_infected
+
+        changes = dict(map(_setting, self.set_ or ()))
+        model = em.load(self.name, infected=self.infected)
+        if remark := missing_infected(model):
+            warnings.warn(remark, em.EpimediaWarning, stacklevel=1)
+        for scenario in self.scenario or ():
+            model = model.with_scenario(scenario)
+        return model.with_values(changes) if changes else model
+
+    def model_or_fit(self) -> Any:
+        """The path of a saved fit is passed on as it is."""
+        if not self.name.lower().endswith(".json"):
+            return self.model()
+        if self.set_ or self.scenario or self.infected:
+            raise InputError(
+                "a saved fit keeps the model that it was made with\nTo change that, fit again."
+            )
+        return self.name
+
+
+def _setting(text: str) -> tuple[str, float | str]:
+    name, _, value = assignment(text)
+    if not name or not value:
+        raise InputError(f"--set {text}: write NAME=VALUE with no spaces, as in --set gamma=0.1")
+    try:
+        return name, float(value)
+    except ValueError:
+        return name, value
