@@ -1,23 +1,20 @@
 """examples/towns.toml in the 51 areas of the United States, with local or with national news.
 
-EPIMEDIA_TEST_DATA names the folder of the data. Commuters spend a third of the day away, and each
-link has its journey back, so that every area keeps its population.
+Commuters spend a third of the day away, and each link has its journey back, so that every area
+keeps its population.
 """
 
-import os
-import sys
 import time
 import tomllib
 from pathlib import Path
 
 import pandas as pd
+from public_data import data_file
 
 import epimedia as em
 
-if not (folder := os.environ.get("EPIMEDIA_TEST_DATA")):
-    sys.exit("Skipped: EPIMEDIA_TEST_DATA is not set.")
-people = pd.read_csv(Path(folder, "data/us-populations.csv"), names=["patch", "N"], header=0)
-out = pd.read_csv(Path(folder, "data/us-commuting.csv"))
+people = pd.read_csv(data_file("us-populations.csv"), names=["patch", "N"], header=0)
+out = pd.read_csv(data_file("us-commuting.csv"))
 back = out.rename(columns={"origin": "destination", "destination": "origin"})
 links = pd.concat([out, back]).groupby(["origin", "destination"], as_index=False).sum()
 links["rate"] = links.commuters / 3 / links.origin.map(people.set_index("patch").N)
