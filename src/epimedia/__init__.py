@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from epimedia.api.analysis import Analysis, analyze
     from epimedia.api.bifurcation import Diagram, bifurcate
     from epimedia.api.conversion import convert
+    from epimedia.api.exploration import explore
     from epimedia.api.runs import Runs
     from epimedia.api.sensitivity import Sensitivity, sensitivity
     from epimedia.api.simulation import simulate
@@ -37,6 +38,7 @@ __all__ = [
     "analyze",
     "bifurcate",
     "convert",
+    "explore",
     "load",
     "models",
     "reproduce",
@@ -50,6 +52,7 @@ _HOMES = {
     "api.analysis": ("Analysis", "analyze"),
     "api.bifurcation": ("Diagram", "bifurcate"),
     "api.conversion": ("convert",),
+    "api.exploration": ("explore",),
     "api.runs": ("Runs",),
     "api.sensitivity": ("Sensitivity", "sensitivity"),
     "api.simulation": ("simulate",),

@@ -4,15 +4,11 @@ import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from sympy import Symbol
-
 from epimedia.api.ranges import LARGEST, Range, checked_range
 from epimedia.api.reported import Reported
-from epimedia.dynamics.orbits.survey import MOST_STATES
 from epimedia.engine.request import check_seed, checked_name
 from epimedia.errors import EpimediaWarning, InputError, printable, suggest
 from epimedia.formats.catalogue import ModelLike, load
-from epimedia.model.expansion import expanded
 from epimedia.model.faults import reported
 from epimedia.model.model import (
     Model,
@@ -23,7 +19,7 @@ from epimedia.model.patches import split_name
 from epimedia.model.schema import composed
 from epimedia.report.data import bifurcations_data, branch_table
 from epimedia.report.diagram_summary import diagram_summary
-from epimedia.studies.bifurcations import Bifurcations
+from epimedia.studies.bifurcations import Bifurcations, patches_written_out
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,7 +79,7 @@ def bifurcate(
     if not isinstance(given, Mapping) or len(given) not in (1, 2):
         raise InputError('vary one or two parameters, each with a range, as in {"beta": (0, 1)}')
     ranges = dict(_checked(model, composed(str(name)), ends) for name, ends in given.items())
-    followed = _written_out(model, ranges) if model.patches else model
+    followed = patches_written_out(model, ranges) if model.patches else model
     with reported(source_of(followed)):
         result = Diagram._of(followed, ranges, bool(cycles), seed)
     for warning in result.warnings:
@@ -105,22 +101,3 @@ def _checked(model: Model, name: str, ends: Range) -> tuple[str, tuple[float, fl
     if high - low < max(_NARROWEST * max(abs(low), abs(high)), 1 / LARGEST):
         raise InputError(f"the range of '{name}' is too narrow: its ends must differ in 7 digits")
     return name, (low, high)
-
-
-def _written_out(model: Model, ranges: Mapping[str, tuple[float, float]]) -> Model:
-    """A parameter that is varied by its plain name is one for all patches."""
-    if len(model.states) > MOST_STATES:
-        raise InputError(
-            f"bifurcate follows patches up to {MOST_STATES} states in all, "
-            f"not {len(model.states):,}\nSweep R0 and endemic(X) instead."
-        )
-    shared = {
-        n: ends[1] for n, ends in ranges.items() if "[" not in n and n not in model.parameters
-    }
-    local = [Symbol(split_name(name)[0]) for name in ranges if "[" in name]
-    result = expanded(model.with_values(shared), local)
-    for name in (name for name in ranges if name not in result.parameters):
-        raise InputError(
-            f"bifurcate cannot vary '{name}' here\nGive the factor a parameter of its own."
-        )
-    return result

@@ -14,6 +14,7 @@ from epimedia.cli.analyze import analyze
 from epimedia.cli.bifurcate import bifurcate
 from epimedia.cli.catalogue import models, show
 from epimedia.cli.convert import convert
+from epimedia.cli.explore import explore
 from epimedia.cli.options import COMMAND
 from epimedia.cli.reproduce import reproduce
 from epimedia.cli.sensitivity import sensitivity
@@ -33,6 +34,7 @@ for _command in (
     bifurcate,
     sweep,
     sensitivity,
+    explore,
     reproduce,
     models,
     show,

@@ -59,7 +59,7 @@ MEASURES = "R0, endemic(X), peak(X), peak_time(X), final(X), total(FLOW) or time
 
 
 def chosen_model(name: str, scenarios: list[str] | None, settings: list[str] | None) -> "em.Model":
-    changes = dict(map(_setting, settings or ()))
+    changes = dict(map(setting, settings or ()))
     model = em.load(name)
     for scenario in scenarios or ():
         model = model.with_scenario(scenario)
@@ -82,7 +82,7 @@ def varied(texts: Iterable[str], read: Callable[[str], tuple[str, Any]]) -> dict
     return found
 
 
-def _setting(text: str) -> tuple[str, float | str]:
+def setting(text: str) -> tuple[str, float | str]:
     name, _, value = assignment(text)
     if not name or not value:
         raise InputError(f"--set {text}: write NAME=VALUE with no spaces, as in --set gamma=0.1")

@@ -168,14 +168,15 @@ class _Describer:
             else continuum.nearest(field, wanted)
         )
         x = x if self._kind(x) == self._kind(general) else general
-        here, *elsewhere = (
-            stability_at(field, point, self.totals, continuum.dimension)
-            for point in (x, *continuum.samples[:: max(1, len(continuum.samples) // 30)])
-        )
+        here = stability_at(field, x, self.totals, continuum.dimension)
+        verdicts = {here.stable}
+        for point in continuum.samples[:: max(1, len(continuum.samples) // 30)]:
+            if not {True, False} <= verdicts:
+                verdicts.add(stability_at(field, point, self.totals, continuum.dimension).stable)
         free = family.free if family else ()
         relations = {
             s.name: to_text(family.values[s]) for s in field.states if family and s not in free
         }
-        varies = {True, False} <= {stability.stable for stability in (here, *elsewhere)}
+        varies = {True, False} <= verdicts
         spread = Spread(continuum.dimension, tuple(state.name for state in free), relations, varies)
         return replace(self._at(x, here), continuum=spread)

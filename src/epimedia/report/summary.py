@@ -88,12 +88,7 @@ def _equilibria(findings: Findings) -> Iterator[str]:
         yield f"  {why_no_equilibria(findings.model)}"
         return
     found, r0 = findings.equilibria, findings.r0.value
-    continua = sum(e.continuum is not None for e in found)
-    counts = ((len(found) - continua, "point", "points"), (continua, "continuum", "continua"))
-    what = " and ".join(f"{n} {one if n == 1 else many}" for n, one, many in counts if n)
-    proved = findings.equilibria_proved_complete
-    how = "proved to be all" if proved else "from a search, so there may be others"
-    yield f"Equilibria: {what}, {how}" if found else f"No equilibria: {'proved' if proved else how}"
+    yield equilibria_in_words(found, findings.equilibria_proved_complete)
     short = {
         total: value
         for total, value in findings.conserved.items()
@@ -108,6 +103,16 @@ def _equilibria(findings: Findings) -> Iterator[str]:
         yield f"  and {len(found) - _MOST_EQUILIBRIA} more; see --json"
     if r0 is not None and r0 < 1 and any(e.kind == "endemic" for e in found):
         yield "  Endemic states exist although R0 < 1."
+
+
+def equilibria_in_words(found: tuple[Equilibrium, ...], proved: bool) -> str:
+    continua = sum(e.continuum is not None for e in found)
+    counts = ((len(found) - continua, "point", "points"), (continua, "continuum", "continua"))
+    what = " and ".join(f"{n} {one if n == 1 else many}" for n, one, many in counts if n)
+    how = "proved to be all" if proved else "from a search, so there may be others"
+    if not found:
+        return f"No equilibria: {'proved' if proved else how}"
+    return f"Equilibria: {what}, {how}"
 
 
 def why_no_equilibria(model: Model) -> str:

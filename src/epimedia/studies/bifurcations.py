@@ -5,13 +5,17 @@ from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
 import numpy as np
+from sympy import Symbol
 
 from epimedia.dynamics.diagram import Branch, Diagram, SpecialPoint
 from epimedia.dynamics.family import Family
 from epimedia.dynamics.family_builder import family_of
+from epimedia.dynamics.orbits.survey import MOST_STATES
 from epimedia.dynamics.reproduction.infections import Infections
 from epimedia.errors import InputError
+from epimedia.model.expansion import expanded
 from epimedia.model.model import Model
+from epimedia.model.patches import split_name
 from epimedia.studies.one_parameter import one_parameter
 from epimedia.studies.regions import Map, Region
 from epimedia.studies.two_parameters import two_parameters
@@ -71,6 +75,25 @@ class Bifurcations:
             (*_doubts(family), *_early_ends(branches), *diagram.warnings),
             found,
         )
+
+
+def patches_written_out(model: Model, ranges: Mapping[str, tuple[float, float]]) -> Model:
+    """A parameter that is varied by its plain name is one for all patches."""
+    if len(model.states) > MOST_STATES:
+        raise InputError(
+            f"bifurcate follows patches up to {MOST_STATES} states in all, "
+            f"not {len(model.states):,}\nSweep R0 and endemic(X) instead."
+        )
+    shared = {
+        n: ends[1] for n, ends in ranges.items() if "[" not in n and n not in model.parameters
+    }
+    local = [Symbol(split_name(name)[0]) for name in ranges if "[" in name]
+    result = expanded(model.with_values(shared), local)
+    for name in (name for name in ranges if name not in result.parameters):
+        raise InputError(
+            f"bifurcate cannot vary '{name}' here\nGive the factor a parameter of its own."
+        )
+    return result
 
 
 def _name_the_empty_population(diagram: Diagram) -> None:

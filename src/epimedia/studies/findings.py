@@ -71,7 +71,7 @@ class Findings:
         models = [model]
         if COUNTERFACTUAL in model.scenarios:
             models.append(model.with_scenario(COUNTERFACTUAL))
-        if model.patches and not _is_written_out(model):
+        if model.patches and not is_written_out(model):
             return cls._of_patches(models, until)
         overruled, models = _overruled(model), list(map(expanded, models))
         model, infections = models[0], [Infections(each) for each in models]
@@ -145,12 +145,12 @@ class Findings:
 def r0_alone(model: Model) -> ReproductionNumber:
     """As in the findings."""
     with reported(source_of(model)):
-        if model.patches and not _is_written_out(model):
+        if model.patches and not is_written_out(model):
             return PatchStudy(model).r0()
         return reproduction_number(model := expanded(model), Infections(model))
 
 
-def _is_written_out(model: Model) -> bool:
+def is_written_out(model: Model) -> bool:
     """A few patches get the whole analysis; so do more, where only that can deal with them."""
     if len(model.states) <= _FEW_STATES:
         return not empties_a_patch(model)

@@ -77,13 +77,16 @@ def without_value(infections: Infections) -> ReproductionNumber:
     return result if taken else replace(result, reason=f"no term brings new infections; {ADVICE}")
 
 
-def reproduction_number(model: Model, infections: Infections) -> ReproductionNumber:
+def reproduction_number(
+    model: Model, infections: Infections, with_formula: bool = True
+) -> ReproductionNumber:
+    """The formula of a steady R0 takes most of the time, and can be left out."""
     if (result := without_value(infections)).reason:
         return result
     try:
         if forcing_of(model) is not Forcing.SEASONAL:
             with suppress(NotSteady):
-                return _steady(model, infections, result)
+                return _steady(model, infections, result, with_formula)
         return _periodic(model, infections, result)
     except (NoR0, NeverRepeats) as reason:
         return replace(result, reason=str(reason))
@@ -148,13 +151,16 @@ def at_first_infection(model: Model, infections: Infections) -> tuple[DiseaseFre
     return free, local
 
 
-def _steady(model: Model, infections: Infections, result: ReproductionNumber) -> ReproductionNumber:
+def _steady(
+    model: Model, infections: Infections, result: ReproductionNumber, with_formula: bool = True
+) -> ReproductionNumber:
     whole = field_of(model)
     notes = [AT_TIME_ZERO] * any(TIME in rate.free_symbols for rate in whole.rates)
     free, local = at_first_infection(model, infections)
     F, V = local.evaluated(local.F), local.evaluated(local.V)
-    value = _spectral_radius(F, V)
-    formula = r0_formula(model, local.F, local.V, local.healthy_rates, free, value)
+    value, formula = _spectral_radius(F, V), None
+    if with_formula:
+        formula = r0_formula(model, local.F, local.V, local.healthy_rates, free, value)
     notes += [free.note, *(formula.notes if formula else ())]
     if (F < 0).any() or (V - np.diag(np.diag(V)) > 0).any():
         notes.append("F or V has an entry of the wrong sign, so R0 may not count infections.")

@@ -52,9 +52,9 @@ def diagram_figure(found: Bifurcations, state: str | None) -> Figure:
             mark(main, p, p.parameters[name], (p.max or p.state)[state]) for p in found.points
         ]
         style.lay_out(main, "x", across, "" if cycles else style.described(model, name))
-        style.lay_out(main, "y", _upright(found, state), style.described(model, state, 44))
+        style.lay_out(main, "y", upright_axis(found, state), style.described(model, state, 44))
         for axes in lower:
-            for branch, colour in _coloured(found.branches):
+            for branch, colour in with_colours(found.branches):
                 if branch in cycles and branch.period is not None:
                     _draw(axes, branch, branch.parameters[name], branch.period, colour)
             periods = np.concatenate([branch.period for branch in cycles])
@@ -91,7 +91,7 @@ def mark(axes: Axes, point: SpecialPoint, x: float, y: float) -> tuple[str, floa
     return "R0 = 1" if point.r0_is_one else NAMES.get(point.type, point.type), x, y
 
 
-def _coloured(branches: Sequence[Branch]) -> list[tuple[Branch, str]]:
+def with_colours(branches: Sequence[Branch]) -> list[tuple[Branch, str]]:
     """Cycles of one period, or that come from one another by no doubling, share a colour."""
     coloured, periods = [], list[float]()
     for branch in branches:
@@ -108,7 +108,7 @@ def _draw_branches(axes: Axes, branches: Sequence[Branch], name: str, state: str
     keys: dict[str, Any] = {}
     is_many = sum(branch.period is not None for branch in branches) > 1
     has_infection = any(branch.kind != "other" for branch in branches)
-    for branch, colour in _coloured(branches):
+    for branch, colour in with_colours(branches):
         x, label = branch.parameters[name], branch.kind if branch.kind != "other" else "equilibrium"
         if branch.min is None or branch.max is None or branch.period is None:
             if branch.kind == "other" and has_infection:
@@ -119,7 +119,7 @@ def _draw_branches(axes: Axes, branches: Sequence[Branch], name: str, state: str
             _draw(axes, branch, x, highest, colour)
             if highest.any() or lowest.any():
                 _draw(axes, branch, x, lowest, colour)
-                for verdict, part in _stretches(branch):
+                for verdict, part in stretches(branch):
                     if verdict:
                         axes.fill_between(
                             x[part],
@@ -139,7 +139,7 @@ def _draw_branches(axes: Axes, branches: Sequence[Branch], name: str, state: str
                     f"cycle of period {usual}" if is_fixed or is_many else "cycle, least and most"
                 )
         keys.setdefault(label, {"color": colour})
-    verdicts = {verdict for branch in branches for verdict, _ in _stretches(branch)}
+    verdicts = {verdict for branch in branches for verdict, _ in stretches(branch)}
     keys |= {
         word: {"color": "black", "linestyle": _LINES[v], "linewidth": 1}
         for v, word in STABILITY.items()
@@ -148,7 +148,7 @@ def _draw_branches(axes: Axes, branches: Sequence[Branch], name: str, state: str
     return [Line2D([], [], label=label, **options) for label, options in keys.items()]
 
 
-def _stretches(branch: Branch) -> list[tuple[bool | None, slice]]:
+def stretches(branch: Branch) -> list[tuple[bool | None, slice]]:
     """A step beside a special point takes the stability of its other end."""
     stable, found = branch.stable or (), []
     steps = [b if a is None else a for a, b in pairwise(stable)]
@@ -162,7 +162,7 @@ def _stretches(branch: Branch) -> list[tuple[bool | None, slice]]:
 
 
 def _draw(axes: Axes, branch: Branch, x: Array, y: Array, colour: str) -> None:
-    for verdict, part in _stretches(branch):
+    for verdict, part in stretches(branch):
         axes.plot(
             x[part],
             y[part],
@@ -172,7 +172,7 @@ def _draw(axes: Axes, branch: Branch, x: Array, y: Array, colour: str) -> None:
         )
 
 
-def _upright(found: Bifurcations, state: str) -> Axis:
+def upright_axis(found: Bifurcations, state: str) -> Axis:
     """Wide enough for all but the tail of a branch that runs off, and no flatter than need be."""
     tops, bottoms, usual = [0.0], [0.0], []
     for branch in found.branches:

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from epimedia.dynamics.family import Family
 from epimedia.engine.solve import Array
 from epimedia.errors import InputError, printable, suggest
+from epimedia.model.model import Model
 from epimedia.report.figures import style
 from epimedia.studies.axis import Axis
 from epimedia.studies.findings import Findings
@@ -25,7 +26,7 @@ _NULLCLINES: Any = (
 
 def phase_plane_figure(findings: Findings, x: str | None, y: str | None) -> Figure:
     model, family, course = findings.model, findings._family, findings._courses[0]
-    shown = _chosen(findings, x, y)
+    shown = plane_states(model, x, y)
     run = np.column_stack([course.series[name] for name in shown])
     points = [e for e in findings.equilibria if not e.continuum and {*shown} <= e.state.keys()]
     cycles = [
@@ -96,8 +97,8 @@ def phase_plane_figure(findings: Findings, x: str | None, y: str | None) -> Figu
     return figure
 
 
-def _chosen(findings: Findings, x: str | None, y: str | None) -> list[str]:
-    model = findings.model
+def plane_states(model: Model, x: str | None, y: str | None) -> list[str]:
+    """By default, the last infected state against the largest healthy one."""
     names = list(model.states)
     if len(names) < 2:
         raise InputError("a phase plane needs a model of two states or more")

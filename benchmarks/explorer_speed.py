@@ -1,0 +1,66 @@
+"""The time from a slider's move to the new picture, in headless Chromium, for each built-in model.
+
+Every slider is moved one stop at a time, to values that have not been seen before. A time ends
+once the browser has painted the panel. Name models as arguments to measure only those.
+"""
+
+import contextlib
+import io
+import shutil
+import statistics
+import sys
+
+from playwright.sync_api import sync_playwright
+
+import epimedia as em
+
+PANELS = ["course", "plane", "r0", "equilibria"]
+MOVES = 30
+OFFLINE = ["gpu", "quic", "background-networking", "component-update", "sync"]
+MOVE = """async ([k, panels]) => {
+  const sliders = document.querySelectorAll("[type=range]"), slider = sliders[k % sliders.length];
+  const painted = (id) => new Promise((done) => {
+    const panel = document.getElementById(id);
+    new MutationObserver((_, observer) => {
+      if (panel.ariaBusy === "true") return;
+      observer.disconnect();
+      requestAnimationFrame(() => setTimeout(() => done(performance.now() - start)));
+    }).observe(panel, { childList: true });
+  });
+  const times = Promise.all(panels.map(painted)), start = performance.now();
+  slider.value = slider.valueAsNumber + (slider.value === slider.max ? -1 : 1);
+  slider.dispatchEvent(new Event("input"));
+  return times;
+}"""
+SETTLED = "() => !document.querySelector('[aria-busy=true]')"
+
+
+def row(page, model):
+    with contextlib.redirect_stdout(io.StringIO()):
+        explorer = em.explore(model, browser=False, wait=False)
+    with explorer:
+        page.goto(explorer.url)
+        page.wait_for_function(SETTLED, timeout=120_000)
+        names = page.locator(".slider label").all_inner_texts()
+        other = next(k for k, name in enumerate(names) if name != page.input_value("#vary"))
+        (diagram,) = page.evaluate(MOVE, [other, ["diagram"]])
+        moves = [page.evaluate(MOVE, [k, PANELS]) for k in range(MOVES)]
+    cells = [
+        f"{statistics.median(times):.0f} ({statistics.quantiles(times, n=10)[-1]:.0f})"
+        for times in zip(*moves, strict=True)
+    ]
+    return f"| `{model}` | {' | '.join(cells)} | {diagram / 1000:.1f} |"
+
+
+if __name__ == "__main__":
+    print(f"The median of {MOVES} moves in ms, with the ninth decile.\n")
+    print(
+        "| Model | Time course | Phase plane | R0 | Equilibria | Diagram, s |\n" + "|---" * 6 + "|"
+    )
+    with sync_playwright() as driver:
+        chromium = driver.chromium.launch(
+            executable_path=shutil.which("chromium"), args=[f"--disable-{x}" for x in OFFLINE]
+        )
+        page = chromium.new_page(viewport={"width": 1440, "height": 900})
+        for name in sys.argv[1:] or em.models():
+            print(row(page, name), flush=True)

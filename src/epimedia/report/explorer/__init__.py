@@ -1,0 +1,5 @@
+"""A local page with sliders.
+
+The page sends the present `Choice` over a websocket. `server` hands it to `workers`, one process
+for each of the `jobs`, and passes back each panel as HTML the moment that it is drawn.
+"""

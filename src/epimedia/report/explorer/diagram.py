@@ -1,0 +1,67 @@
+"""The chart of a bifurcation diagram."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epimedia.dynamics.diagram import Branch, SpecialPoint
+from epimedia.errors import InputError
+from epimedia.report.diagram_summary import NAMES
+from epimedia.report.explorer.chart import Chart, Line, Mark, Scale
+from epimedia.report.explorer.sliders import WIDE
+from epimedia.report.figures import style
+from epimedia.report.figures.diagram import stretches, upright_axis, with_colours
+from epimedia.report.text import number
+from epimedia.studies.axis import Axis, axis_for
+from epimedia.studies.bifurcations import Bifurcations
+
+_LOOKS = {True: "solid", False: "dashed", None: "dotted"}
+
+
+def diagram_chart(found: Bifurcations, state: str | None) -> Chart:
+    model, ((name, (low, high)),) = found.model, found.vary.items()
+    followed = list(found.branches[0].state if found.branches else model.states)
+    state = state or [followed[0], *model.infected][-1]
+    if state not in followed:
+        raise InputError(f"'{state}' only accumulates, so the diagram does not follow it")
+    across = axis_for(low, high, [np.array([point.parameters[name]]) for point in found.points])
+    across = Axis(low, high, 0.0) if 0 < WIDE * low <= high else across
+    has_infection = any(branch.kind != "other" for branch in found.branches)
+    lines = [
+        line
+        for branch, colour in with_colours(found.branches)
+        if branch.kind != "other" or branch.period is not None or not has_infection
+        for line in _lines(branch, name, state, colour)
+    ]
+    return Chart(
+        Scale(across, style.described(model, name, 50)),
+        Scale(upright_axis(found, state), style.described(model, state, 36)),
+        lines,
+        [Mark(p.parameters[name], (p.max or p.state)[state], _called(p)) for p in found.points],
+    )
+
+
+def points_in_words(found: Bifurcations) -> list[str]:
+    return [
+        f"{_called(point)} at {name} = {number(value, 6)}"
+        for point in found.points
+        for name, value in point.parameters.items()
+    ]
+
+
+def _called(point: SpecialPoint) -> str:
+    return "R0 is 1" if point.r0_is_one else NAMES.get(point.type, point.type)
+
+
+def _lines(branch: Branch, name: str, state: str, colour: str) -> Iterator[Line]:
+    x, label = branch.parameters[name], "equilibrium" if branch.kind == "other" else branch.kind
+    lowest, highest = ((ends or branch.state)[state] for ends in (branch.min, branch.max))
+    if is_cycle := branch.period is not None and branch.kind != "disease-free":
+        label = "cycles, least to most"
+    for verdict, part in stretches(branch):
+        yield Line(x[part], highest[part], colour, _LOOKS[verdict], label)
+        if is_cycle:
+            yield Line(x[part], lowest[part], colour, _LOOKS[verdict])
+        if is_cycle and verdict:
+            outline = np.r_[x[part], x[part][::-1]], np.r_[lowest[part], highest[part][::-1]]
+            yield Line(*outline, colour, "band")

@@ -1,0 +1,61 @@
+"""The page itself: its controls, and room for the panels."""
+
+from contextlib import suppress
+
+from sympy import Symbol
+
+from epimedia.errors import InputError
+from epimedia.model.model import Model, document_of, setting_of, system_of, typical_patch
+from epimedia.model.patches import split_name
+from epimedia.report.explorer.jobs import Subject
+from epimedia.report.explorer.markup import templates
+from epimedia.report.explorer.sliders import MOST_PATCHES, Slider, sliders_of
+from epimedia.report.figures.phase_plane import plane_states
+from epimedia.studies.findings import COUNTERFACTUAL
+
+
+def page_of(subject: Subject) -> str:
+    model, others = subject.opening.applied_to(subject.model), [subject.model]
+    for scenario in model.scenarios:
+        with suppress(InputError):  # the page says so if it is chosen
+            others.append(subject.model.with_scenario(scenario))
+    sliders, document = sliders_of(model, others), document_of(subject.model)
+    with_slider = {split_name(slider.name)[0] for slider in sliders}
+    has_plane = len(document.states) > 1
+    start = {
+        "opening": subject.opening.model_dump(),
+        "sliders": [{"name": x.name, "value": x.value, "stops": x.stops} for x in sliders],
+        "scenarios": [[name, list(changes)] for name, changes in document.scenarios.items()],
+    }
+    return (
+        templates()
+        .get_template("page.html")
+        .render(
+            model=model,
+            sliders=sliders,
+            without_slider=[name for name in document.parameters if name not in with_slider],
+            states=list(document.states),
+            followed=list(model.states) if len(model.patches) <= MOST_PATCHES else [],
+            plane=plane_states(typical_patch(model), None, None) if has_plane else None,
+            vary=_first_varied(model, sliders),
+            has_counterfactual=COUNTERFACTUAL in model.scenarios,
+            start=start,
+        )
+    )
+
+
+def _first_varied(model: Model, sliders: list[Slider]) -> str | None:
+    """A parameter of transmission, if there is one; best, one that the author gave a range."""
+    system, infected = system_of(model), set(map(Symbol, document_of(model).infected))
+    gains = [f.rate for f in system.flows if f.target in infected and f.source not in infected]
+    rates = gains or [system.by_state[state] for state in infected]
+    used, ranged = set().union(*(rate.free_symbols for rate in rates)), setting_of(model).ranges
+
+    def merit(slider: Slider) -> tuple[bool, bool, bool]:
+        symbol = Symbol(split_name(slider.name)[0])
+        is_population = any(
+            symbol in setting_of(model).starts[x].free_symbols for x in system.states
+        )
+        return symbol in used, not is_population, symbol in ranged
+
+    return max(sliders, key=merit).name if sliders else None

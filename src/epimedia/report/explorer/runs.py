@@ -1,0 +1,96 @@
+"""The charts of a run: its time course, and its phase plane."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+from contourpy import contour_generator
+
+from epimedia.dynamics.family_builder import family_of
+from epimedia.dynamics.reproduction.infections import Infections
+from epimedia.engine.solve import Array
+from epimedia.errors import EpimediaError
+from epimedia.model.faults import Fault
+from epimedia.model.model import Model
+from epimedia.report.explorer.chart import Chart, Line, Scale, axis_over
+from epimedia.report.figures import style
+from epimedia.report.text import sum_of
+from epimedia.studies.axis import Axis
+from epimedia.studies.nullclines import rates_in_plane
+from epimedia.studies.quick.runs import AnyCourse
+
+_SIDES = ((style.BLUE, "solid", "with media"), (style.VERMILION, "dashed", "without media"))
+_FLAT = 30  # the ratio of two peaks past which the lower would be flat on a linear axis
+_GRID, _MOST_STATES = 40, 12  # for nullclines
+
+
+def course_chart(
+    model: Model, courses: Sequence[AnyCourse], names: tuple[str, ...], until: float, log: bool
+) -> Chart:
+    """Of the sum of the states with these `names`."""
+    totals = [course.total(names) for course in courses]
+    lines = [
+        Line(course.times, total, colour, look, label * (len(courses) > 1))
+        for course, total, (colour, look, label) in zip(courses, totals, _SIDES, strict=False)
+    ]
+    unit = style.unit_of(model, *names)
+    label = f"infected, {sum_of(names)}" + f" ({unit})" * bool(unit)
+    label = label if len(names) > 1 else style.described(model, names[0], 36)
+    time = f"time ({model.time_unit[:20]})" if model.time_unit else "time"
+    framed = [_framed(*pair) for pair in zip(courses, totals, strict=True)]
+    return Chart(Scale(Axis(0, until), time), Scale(_axis(framed, log), label), lines)
+
+
+def plane_chart(
+    model: Model, course: AnyCourse, shown: tuple[str, str], log: bool
+) -> tuple[Chart, list[str]]:
+    """Also what must be said of its nullclines."""
+    x, y = (course.series[name] for name in shown)
+    view = [_axis([_framed(course, x)], False), _axis([_framed(course, y)], log)]
+    lines, remarks = list[Line](), list[str]()
+    if not model.patches and len(model.states) <= _MOST_STATES and len(x):
+        # Rates that never settle or repeat have no nullclines, and the run is drawn alone.
+        with suppress(EpimediaError, Fault):
+            lines, remarks = _nullclines(model, course, shown, view)
+    across, up = (Scale(a, style.described(model, n, 36)) for a, n in zip(view, shown, strict=True))
+    return Chart(across, up, [Line(x, y, style.BLUE, "solid", "run"), *lines]), remarks
+
+
+def _framed(course: AnyCourse, values: Array) -> Array:
+    """Without the last moments of a run that failed, which can dwarf all the rest."""
+    return values[course.times <= 0.98 * course.failure.time] if course.failure else values
+
+
+def _axis(curves: Sequence[Array], log: bool) -> Axis:
+    curves = [curve for curve in curves if curve.size] or [np.zeros(1)]
+    low, peaks = min(curve.min() for curve in curves), [curve.max() for curve in curves]
+    high, lower_peak = max(peaks), min(peaks) if min(peaks) > 0 else max(peaks)
+    if lower_peak > 0 and (log or high > _FLAT * lower_peak):
+        return axis_over(low, min(high, 1e4 * lower_peak), lower_peak * (1e-6 if log else 1e-4))
+    return axis_over(low, high)
+
+
+@np.errstate(all="ignore")
+def _nullclines(
+    model: Model, course: AnyCourse, shown: tuple[str, str], view: list[Axis]
+) -> tuple[list[Line], list[str]]:
+    family, lines = family_of(model, Infections(model)), []
+    if not {*shown} <= {*family.names}:
+        return [], []
+    field, index = family.at(np.zeros(0)), [family.names.index(name) for name in shown]
+    across, up = (
+        axis.value(np.linspace(max(0, axis.share(low)) + 1e-9, min(1, axis.share(high)), _GRID))
+        for axis, (low, high) in zip(view, field.box.T[index], strict=True)
+    )
+    starts = zip(family.names, field.start_point, strict=True)
+    guess = np.array([np.mean(course.series.get(name, start)) for name, start in starts])
+    rates = rates_in_plane(field, index, np.stack(np.meshgrid(across, up), -1), guess)
+    for k, (name, colour) in enumerate(zip(shown, (style.GREEN, style.PURPLE), strict=True)):
+        rate = np.ma.masked_invalid(rates[..., k])
+        if rate.count() and rate.min() < 0 < rate.max():
+            pieces = map(np.asarray, contour_generator(across, up, rate).lines(0))
+            lines += [Line(x[:, 0], x[:, 1], colour, "dashed", f"d{name}/dt = 0") for x in pieces]
+    remarks = ["with the other states at rest"] * (len(family.names) > 2)
+    remarks += ["for the rates averaged over the seasons"] * (family.period is not None)
+    remarks += ["for the final rates"] * family.has_settled
+    return lines, [f"Nullclines are {', and '.join(remarks)}."] * bool(lines and remarks)

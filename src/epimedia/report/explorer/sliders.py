@@ -1,0 +1,85 @@
+"""The values at which each parameter's slider can stop."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from sympy import Symbol
+
+from epimedia.model.model import Model, document_of, setting_of
+from epimedia.model.patches import split_name
+
+MOST_PATCHES = 8  # that get a slider each, for a parameter that differs among them
+WIDE = 20  # the ratio of its ends from which a scale is logarithmic
+_STEPS = 200
+_SMALLEST, _LARGEST = 1e-290, 1e290
+
+
+@dataclass(frozen=True)
+class Slider:
+    name: str
+    doc: str
+    unit: str
+    value: float
+    stops: list[float]
+    is_logarithmic: bool
+
+
+def sliders_of(model: Model, others: Sequence[Model] = ()) -> list[Slider]:
+    """The `others` suggest a size for a parameter that is 0 in `model`."""
+    entries, setting, sliders = document_of(model).parameters, setting_of(model), []
+    evaluate = setting.evaluator()
+    for name, value in model.parameters.items():
+        plain = split_name(name)[0] if model.patches else name
+        if plain != name and len(model.patches) > MOST_PATCHES:
+            continue
+        ends = [evaluate(end) for end in setting.ranges.get(Symbol(plain), ())]
+        low, high = (np.min(ends[0]), np.max(ends[1])) if ends else (-math.inf, math.inf)
+        typical = next(filter(None, (x.parameters.get(name) for x in (model, *others))), 0.0)
+        stops, is_logarithmic = stops_for(typical, float(low), float(high))
+        entry = entries[plain]
+        stops = sorted({*stops, *[0.0] * (value == 0)})
+        sliders.append(Slider(name, entry.doc, entry.unit, value, stops, is_logarithmic))
+    return sliders
+
+
+def stops_for(value: float, low: float, high: float) -> tuple[list[float], bool]:
+    """Round values in order, and whether they are spaced by ratio. An end may be infinite."""
+    size = min(max(abs(value), _SMALLEST), _LARGEST) if value else 0.0
+    if max(abs(low), abs(high)) < _LARGEST:
+        if low > 0 and high >= WIDE * low:
+            return _by_ratio(low, high), True
+        if low == 0 and 0 < WIDE * size <= high:
+            return [0.0, *_by_ratio(_rounded(size / 100, 1), high)], True
+        return _by_difference(low, high), False
+    if value < 0 or high <= 0:
+        stops, is_logarithmic = _by_difference(-3 * (size or 1), size), False
+    else:
+        # Nothing tells whether a parameter at 0 matters at 1e-9 or at 1.
+        least, most = (_rounded(size / 10, 2), _rounded(size * 10, 2)) if size else (1e-9, 10.0)
+        stops, is_logarithmic = [0.0] * (not size) + _by_ratio(least, most), True
+    allowed = sorted({min(max(x, low), high) for x in stops})
+    if len(allowed) > 1:
+        return allowed, is_logarithmic
+    (end,) = allowed  # the value lies far outside a range that is open on one side
+    reach = 10 * (abs(end) or 1)
+    return _by_difference(max(low, end - reach), min(high, end + reach)), False
+
+
+def _by_ratio(low: float, high: float) -> list[float]:
+    inner = np.geomspace(low, high, _STEPS + 1)[1:-1].tolist()
+    digits = 2 if high > 1e3 * low else 3
+    return [low, *sorted({x for x in (_rounded(x, digits) for x in inner) if low < x < high}), high]
+
+
+def _by_difference(low: float, high: float) -> list[float]:
+    most = (high - low) / (_STEPS / 2)
+    power = 10.0 ** math.floor(math.log10(most))
+    step = max(m * power for m in (1, 2, 5) if m == 1 or m * power <= most * (1 + 1e-9))
+    counts = range(math.ceil(low / step + 0.01), math.floor(high / step - 0.01) + 1)
+    return sorted({low, *(_rounded(k * step, 15) for k in counts), high})
+
+
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")

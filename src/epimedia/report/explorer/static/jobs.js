@@ -1,0 +1,47 @@
+// Asking the server for panels, and marking those that are behind the controls.
+
+const PATIENCE = 100; // ms for which a panel may lag before it is marked as pending
+
+export class Job {
+  // With a `delay`, the job is sent only once the controls have rested for that long.
+  constructor(socket, name, panels, delay = 0) {
+    Object.assign(this, { socket, name, delay, askedAt: [], question: null });
+    this.shown = new Map(panels.map((panel) => [panel, { serial: -1, is_final: false }]));
+  }
+
+  ask(choice) {
+    const question = JSON.stringify(choice);
+    if (question === this.question) return;
+    this.question = question;
+    const serial = this.askedAt.push(performance.now()) - 1;
+    const message = JSON.stringify({ job: this.name, serial, choice });
+    clearTimeout(this.sending);
+    if (this.delay && serial) this.sending = setTimeout(() => this.socket.send(message), this.delay);
+    else this.socket.send(message);
+    this.review();
+  }
+
+  // In a drag every answer is a little behind, and is shown all the same.
+  take(answer) {
+    this.shown.set(answer.name, answer);
+    document.getElementById(answer.name).innerHTML = answer.html; // escaped by the server
+    this.review();
+  }
+
+  dataOf(panel) {
+    return this.shown.get(panel).data;
+  }
+
+  review() {
+    let next = Infinity;
+    for (const [name, { serial, is_final }] of this.shown) {
+      const panel = document.getElementById(name), outdatedAt = this.askedAt[serial + 1];
+      const left = outdatedAt === undefined ? Infinity : outdatedAt + PATIENCE - performance.now();
+      panel.setAttribute("aria-busy", outdatedAt !== undefined || !is_final);
+      panel.classList.toggle("pending", left <= 0 || serial < 0);
+      if (left > 0) next = Math.min(next, left);
+    }
+    clearTimeout(this.reviewing);
+    if (next < Infinity) this.reviewing = setTimeout(() => this.review(), next);
+  }
+}

@@ -1,0 +1,75 @@
+"""A process that does one job, again and again.
+
+It reads pickles from the server: first the subject, and then a serial number and a choice for
+each request. It answers each with a line of JSON for each panel, and then an empty line.
+"""
+
+import gc
+import json
+import os
+import pickle
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from queue import SimpleQueue
+from typing import Any
+
+from epimedia.errors import EpimediaError
+from epimedia.model.faults import reported
+from epimedia.model.model import source_of
+from epimedia.report.explorer.choice import Choice
+from epimedia.report.explorer.jobs import JOBS, Panel, Subject
+from epimedia.report.explorer.markup import fragment
+
+
+def answers(job: str, subject: Subject, serial: int, choice: Choice) -> Iterator[str]:
+    """If the job fails, each panel that it still owes gets the reason."""
+    work, owed = JOBS[job][0], list(JOBS[job][1])
+    try:
+        with reported(source_of(subject.model)):
+            for panel in work(subject, choice):
+                yield _line(serial, panel)
+                owed = [name for name in owed if name != panel.name or not panel.is_final]
+    except EpimediaError as error:
+        yield from failures(owed, serial, str(error))
+    except Exception as error:  # the page must go on, whatever values a slider finds
+        cause = f"the computation failed at these values ({type(error).__name__}: {error})"
+        yield from failures(owed, serial, cause)
+
+
+def failures(panels: list[str], serial: int, cause: str) -> list[str]:
+    html = fragment("failure", text=cause)
+    return [_line(serial, Panel(name, html)) for name in panels]
+
+
+def _line(serial: int, panel: Panel) -> str:
+    return json.dumps({"serial": serial, **vars(panel)}, allow_nan=False)
+
+
+def _listen(requests: "SimpleQueue[Any]") -> None:
+    """Ends the process with the server, even if that is killed in the middle of a long job."""
+    try:
+        while True:
+            requests.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)
+
+
+def _main(job: str) -> None:
+    out, sys.stdout = sys.stdout, sys.stderr
+    warnings.simplefilter("ignore")
+    requests: SimpleQueue[Any] = SimpleQueue()
+    threading.Thread(target=_listen, args=[requests], daemon=True).start()
+    subject = requests.get()
+    if job == "diagram" and hasattr(os, "nice"):
+        os.nice(19)
+    gc.freeze()  # or a collection would walk all of SymPy in the middle of a drag
+    while True:
+        print(file=out, flush=True)
+        for line in answers(job, subject, *requests.get()):
+            print(line, file=out, flush=True)
+
+
+if __name__ == "__main__":
+    _main(sys.argv[1])

@@ -1,0 +1,93 @@
+"""R0 and the equilibria, without the formula, the orbits and the long runs of an analysis."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from epimedia.dynamics.equilibria import Equilibria, find_equilibria
+from epimedia.dynamics.family_builder import family_of
+from epimedia.dynamics.reproduction.disease_free import NoR0
+from epimedia.dynamics.reproduction.infections import Infections
+from epimedia.dynamics.reproduction.next_generation import (
+    ReproductionNumber,
+    reproduction_number,
+    with_timed_events,
+)
+from epimedia.dynamics.reproduction.periodic import Invasion
+from epimedia.errors import InputError
+from epimedia.model.expansion import expanded
+from epimedia.model.faults import Fault
+from epimedia.model.model import Model, system_of
+from epimedia.studies.findings import is_written_out
+from epimedia.studies.patch_findings import PatchStudy
+
+_MOST_KEPT = 16
+
+
+class Steadies:
+    """Both parts are found when first asked for, so R0 need not wait for the equilibria."""
+
+    def __init__(self, model: Model) -> None:
+        is_network = model.patches and not is_written_out(model)
+        self._study = PatchStudy(model) if is_network else None
+        self._model = model if is_network else expanded(model)
+
+    @cached_property
+    def r0(self) -> ReproductionNumber:
+        return self._study.r0() if self._study else _r0(self._model)
+
+    @cached_property
+    def equilibria(self) -> Equilibria:
+        if self._study:
+            return self._study.equilibria()
+        return find_equilibria(self._model, self.r0.disease_free)
+
+
+class _Seasons:
+    """The periodic R0 of one model, compiled once with its parameters left free."""
+
+    def __init__(self, model: Model, infections: Infections, first: ReproductionNumber) -> None:
+        # A parameter at 0 stays a number, since it can close a population.
+        ranges = {name: (x, x) for name, x in model.parameters.items() if x}
+        family = with_timed_events(family_of(model, infections, ranges))
+        self._invasion = Invasion(family, family.start_within(np.array([*ranges.values()]).T))
+        self._names, self._first = list(ranges), first
+
+    @np.errstate(all="ignore")
+    def r0(self, model: Model, infections: Infections) -> ReproductionNumber | None:
+        """None where the compiled equations may not be those of these values."""
+        values = np.array([model.parameters[name] for name in self._names])
+        with suppress(NoR0, Fault, InputError):
+            period, background = (
+                family_of(model, infections).period,
+                self._invasion.background(values),
+            )
+            if period is not None and math.isclose(period, background.period, rel_tol=1e-9):
+                value = self._invasion.r0(background)
+                return replace(self._first, value=value, period=background.period)
+        return None
+
+
+_SEASONS: dict[Any, _Seasons] = {}
+
+
+def _r0(model: Model) -> ReproductionNumber:
+    infections = Infections(model)
+    signs = np.sign([*model.parameters.values()]).tobytes()
+    form = (system_of(model), tuple(infections.new), signs, tuple(model.states.values()))
+    if form in _SEASONS and (found := _SEASONS[form].r0(model, infections)):
+        return found
+    found = reproduction_number(model, infections, with_formula=False)
+    if found.period and found.value and any(model.parameters.values()):
+        if len(_SEASONS) >= _MOST_KEPT:
+            _SEASONS.clear()
+        with suppress(NoR0, Fault, InputError):
+            seasons = _Seasons(model, infections, replace(found, formula=None, disease_free={}))
+            again = seasons.r0(model, infections)
+            if again and math.isclose(again.value or 0, found.value, rel_tol=1e-7):
+                _SEASONS[form] = seasons
+    return found
