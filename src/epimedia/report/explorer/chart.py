@@ -51,7 +51,7 @@ class Scale:
             values = [0.0] * bool(knee) + [10.0**k for k in powers]
             values += [3 * 10.0**k for k in (*powers, first - 1)] * (len(powers) < 3)
         shares = self.axis.share(np.array(values)).tolist()
-        pairs = zip(shares, map(_tick, values), strict=True)
+        pairs = zip(shares, (_tick(x, max(-low, high)) for x in values), strict=True)
         return [(share, text) for share, text in pairs if -1e-9 <= share <= 1 + 1e-9]
 
 
@@ -117,8 +117,8 @@ def axis_over(low: float, high: float, least: float | None = None) -> Axis:
     return Axis(half * math.floor(low / half), half * math.ceil(high / half + 0.02))
 
 
-def _tick(value: float) -> str:
+def _tick(value: float, largest: float) -> str:
     for size, letter in ((1e6, "M"), (1e3, "k")):
-        if max(size, 1e4) <= abs(value) < 1e3 * size:
+        if size <= abs(value) < 1e3 * size and largest >= 1e4:
             return number(value / size, 9) + letter
     return number(value, 9)

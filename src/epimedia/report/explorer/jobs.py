@@ -67,6 +67,7 @@ def runs(subject: Subject, choice: Choice) -> Iterator[Panel]:
     html = fragment(
         "course",
         chart=course_chart(model, courses, names, until, choice.logarithmic),
+        until=until,
         peaks=[peak_of(course, hosts) for course in courses if hosts],
         infected=sum_of(hosts),
         failures=failures,

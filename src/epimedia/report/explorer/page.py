@@ -9,9 +9,11 @@ from epimedia.model.model import Model, document_of, setting_of, system_of, typi
 from epimedia.model.patches import split_name
 from epimedia.report.explorer.jobs import Subject
 from epimedia.report.explorer.markup import templates
-from epimedia.report.explorer.sliders import MOST_PATCHES, Slider, sliders_of
+from epimedia.report.explorer.sliders import Slider, sliders_of
 from epimedia.report.figures.phase_plane import plane_states
 from epimedia.studies.findings import COUNTERFACTUAL
+
+_MOST_FOLLOWED = 200  # states that the diagram offers
 
 
 def page_of(subject: Subject) -> str:
@@ -35,7 +37,7 @@ def page_of(subject: Subject) -> str:
             sliders=sliders,
             without_slider=[name for name in document.parameters if name not in with_slider],
             states=list(document.states),
-            followed=list(model.states) if len(model.patches) <= MOST_PATCHES else [],
+            followed=list(model.states)[:_MOST_FOLLOWED],
             plane=plane_states(typical_patch(model), None, None) if has_plane else None,
             vary=_first_varied(model, sliders),
             has_counterfactual=COUNTERFACTUAL in model.scenarios,

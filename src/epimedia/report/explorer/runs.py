@@ -21,7 +21,7 @@ from epimedia.studies.quick.runs import AnyCourse
 
 _SIDES = ((style.BLUE, "solid", "with media"), (style.VERMILION, "dashed", "without media"))
 _FLAT = 30  # the ratio of two peaks past which the lower would be flat on a linear axis
-_GRID, _MOST_STATES = 40, 12  # for nullclines
+_MOST_STATES = 12  # for nullclines
 
 
 def course_chart(
@@ -78,8 +78,9 @@ def _nullclines(
     if not {*shown} <= {*family.names}:
         return [], []
     field, index = family.at(np.zeros(0)), [family.names.index(name) for name in shown]
+    grid = 48 if len(family.names) < 4 else 24  # each point takes a solve for the other states
     across, up = (
-        axis.value(np.linspace(max(0, axis.share(low)) + 1e-9, min(1, axis.share(high)), _GRID))
+        axis.value(np.linspace(max(0, axis.share(low)) + 1e-9, min(1, axis.share(high)), grid))
         for axis, (low, high) in zip(view, field.box.T[index], strict=True)
     )
     starts = zip(family.names, field.start_point, strict=True)

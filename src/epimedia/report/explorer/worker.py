@@ -2,25 +2,36 @@
 
 It reads pickles from the server: first the subject, and then a serial number and a choice for
 each request. It answers each with a line of JSON for each panel, and then an empty line.
+A None says that the answer is no longer wanted.
 """
 
 import gc
 import json
+import logging
 import os
 import pickle
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any
 
+from epimedia.dynamics.progress import LOGGER, working_on
 from epimedia.errors import EpimediaError
 from epimedia.model.faults import reported
 from epimedia.model.model import source_of
 from epimedia.report.explorer.choice import Choice
 from epimedia.report.explorer.jobs import JOBS, Panel, Subject
 from epimedia.report.explorer.markup import fragment
+
+_REST = 0.15  # seconds for which the controls must rest before a diagram is begun
+
+
+class _Unwanted(BaseException):
+    pass
 
 
 def answers(job: str, subject: Subject, serial: int, choice: Choice) -> Iterator[str]:
@@ -56,19 +67,39 @@ def _listen(requests: "SimpleQueue[Any]") -> None:
         os._exit(0)
 
 
+def _give_way(requests: "SimpleQueue[Any]") -> None:
+    """Leave the processor to the quick jobs, and drop unwanted work when it reports progress."""
+
+    def check(record: logging.LogRecord) -> bool:
+        if not requests.empty():
+            raise _Unwanted
+        return False
+
+    LOGGER.setLevel(logging.INFO)
+    LOGGER.addFilter(check)
+    if hasattr(os, "nice"):
+        os.nice(3)  # much more would starve it on a busy machine
+
+
 def _main(job: str) -> None:
     out, sys.stdout = sys.stdout, sys.stderr
     warnings.simplefilter("ignore")
     requests: SimpleQueue[Any] = SimpleQueue()
     threading.Thread(target=_listen, args=[requests], daemon=True).start()
     subject = requests.get()
-    if job == "diagram" and hasattr(os, "nice"):
-        os.nice(19)
+    if is_slow := job == "diagram":
+        _give_way(requests)
     gc.freeze()  # or a collection would walk all of SymPy in the middle of a drag
     while True:
         print(file=out, flush=True)
-        for line in answers(job, subject, *requests.get()):
-            print(line, file=out, flush=True)
+        while (request := requests.get()) is None:
+            pass
+        with suppress(_Unwanted):
+            if is_slow:
+                time.sleep(_REST)
+                working_on("the diagram")
+            for line in answers(job, subject, *request):
+                print(line, file=out, flush=True)
 
 
 if __name__ == "__main__":

@@ -45,6 +45,7 @@ class Worker:
     def _lose_interest(self, client: Client) -> None:
         if client == self._serving and self._deadline and self._deadline.when() is None:
             self._deadline.reschedule(asyncio.get_running_loop().time() + _PATIENCE)
+            self._send(None)
 
     async def serve(self) -> None:
         """Until it is cancelled."""
@@ -96,10 +97,13 @@ class Worker:
         )
         await self._exchange(self._subject, lambda line: None)
 
-    async def _exchange(self, message: object, client: Client) -> None:
-        assert self._process and self._process.stdin and self._process.stdout
+    def _send(self, message: object) -> None:
+        assert self._process and self._process.stdin
         self._process.stdin.write(pickle.dumps(message))
-        await self._process.stdin.drain()
+
+    async def _exchange(self, message: object, client: Client) -> None:
+        assert self._process and self._process.stdout
+        self._send(message)
         while line := (await self._process.stdout.readuntil()).strip():
             client(line.decode())
 

@@ -19,6 +19,7 @@ from epimedia.dynamics.reproduction.next_generation import (
 )
 from epimedia.dynamics.reproduction.periodic import Invasion
 from epimedia.errors import InputError
+from epimedia.model.evaluate import Evaluator
 from epimedia.model.expansion import expanded
 from epimedia.model.faults import Fault
 from epimedia.model.model import Model, system_of
@@ -66,7 +67,7 @@ class _Seasons:
                 family_of(model, infections).period,
                 self._invasion.background(values),
             )
-            if period is not None and math.isclose(period, background.period, rel_tol=1e-9):
+            if period is not None and math.isclose(Evaluator({})(period), background.period):
                 value = self._invasion.r0(background)
                 return replace(self._first, value=value, period=background.period)
         return None

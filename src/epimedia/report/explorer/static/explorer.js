@@ -12,7 +12,7 @@ let moved = new Map(); // the values that win over the scenario
 const socket = new WebSocket(`ws://${location.host}/socket`);
 const runs = new Job(socket, "runs", ["values", "course", "plane"]);
 const steadies = new Job(socket, "steadies", ["r0", "equilibria"]);
-const diagram = new Job(socket, "diagram", ["diagram"], 250);
+const diagram = new Job(socket, "diagram", ["diagram"]);
 
 const rows = document.querySelectorAll(".slider");
 const sliders = new Map(

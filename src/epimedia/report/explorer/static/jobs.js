@@ -3,9 +3,8 @@
 const PATIENCE = 100; // ms for which a panel may lag before it is marked as pending
 
 export class Job {
-  // With a `delay`, the job is sent only once the controls have rested for that long.
-  constructor(socket, name, panels, delay = 0) {
-    Object.assign(this, { socket, name, delay, askedAt: [], question: null });
+  constructor(socket, name, panels) {
+    Object.assign(this, { socket, name, askedAt: [], question: null });
     this.shown = new Map(panels.map((panel) => [panel, { serial: -1, is_final: false }]));
   }
 
@@ -14,10 +13,7 @@ export class Job {
     if (question === this.question) return;
     this.question = question;
     const serial = this.askedAt.push(performance.now()) - 1;
-    const message = JSON.stringify({ job: this.name, serial, choice });
-    clearTimeout(this.sending);
-    if (this.delay && serial) this.sending = setTimeout(() => this.socket.send(message), this.delay);
-    else this.socket.send(message);
+    this.socket.send(JSON.stringify({ job: this.name, serial, choice }));
     this.review();
   }
 
