@@ -32,6 +32,20 @@ MOVE = """async ([k, panels]) => {
   slider.dispatchEvent(new Event("input"));
   return times;
 }"""
+# A move in every frame for two seconds. The wait that follows shows whether a queue was built.
+DRAG = """async () => {
+  const slider = document.querySelectorAll("[type=range]")[2], frame = requestAnimationFrame;
+  let drawn = 0;
+  new MutationObserver(() => drawn++).observe(plane, { childList: true });
+  for (let k = 0, start = performance.now(); performance.now() - start < 2000; k++) {
+    await new Promise((done) => frame(done));
+    slider.value = Math.round(slider.max / 4) + (k % Math.round(slider.max / 2));
+    slider.dispatchEvent(new Event("input"));
+  }
+  const end = performance.now(), rate = drawn / 2;
+  while ([plane, equilibria].some((x) => x.ariaBusy === "true")) await new Promise((d) => frame(d));
+  return [rate, performance.now() - end];
+}"""
 SETTLED = "() => !document.querySelector('[aria-busy=true]')"
 
 
@@ -45,18 +59,19 @@ def row(page, model):
         other = next(k for k, name in enumerate(names) if name != page.input_value("#vary"))
         (diagram,) = page.evaluate(MOVE, [other, ["diagram"]])
         moves = [page.evaluate(MOVE, [k, PANELS]) for k in range(MOVES)]
+        rate, wait = page.evaluate(DRAG)
     cells = [
         f"{statistics.median(times):.0f} ({statistics.quantiles(times, n=10)[-1]:.0f})"
         for times in zip(*moves, strict=True)
     ]
-    return f"| `{model}` | {' | '.join(cells)} | {diagram / 1000:.1f} |"
+    return f"| `{model}` | {' | '.join(cells)} | {diagram / 1000:.1f} | {rate:.0f} | {wait:.0f} |"
 
 
 if __name__ == "__main__":
     print(f"The median of {MOVES} moves in ms, with the ninth decile.\n")
-    print(
-        "| Model | Time course | Phase plane | R0 | Equilibria | Diagram, s |\n" + "|---" * 6 + "|"
-    )
+    heads = ["Model", "Time course", "Phase plane", "R0", "Equilibria", "Diagram, s"]
+    heads += ["Drag: pictures a second", "Drag: ms to catch up"]
+    print(f"| {' | '.join(heads)} |\n{'|---' * len(heads)}|")
     with sync_playwright() as driver:
         chromium = driver.chromium.launch(
             executable_path=shutil.which("chromium"), args=[f"--disable-{x}" for x in OFFLINE]

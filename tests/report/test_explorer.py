@@ -17,8 +17,7 @@ import pytest
 import epimedia as em
 from epimedia.cli import main
 from epimedia.report.explorer.chart import thinned
-from epimedia.report.explorer.choice import Choice
-from epimedia.report.explorer.jobs import Subject
+from epimedia.report.explorer.choice import Choice, Subject
 from epimedia.report.explorer.page import page_of
 from epimedia.report.explorer.sliders import stops_for
 from epimedia.report.explorer.worker import answers

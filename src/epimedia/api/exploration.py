@@ -46,8 +46,7 @@ def explore(
         raise InputError(
             'the explorer needs Tornado\nIn a clone of epimedia, run: pip install ".[explore]"'
         )
-    from epimedia.report.explorer.choice import Choice
-    from epimedia.report.explorer.jobs import Subject
+    from epimedia.report.explorer.choice import Choice, Subject
     from epimedia.report.explorer.server import Explorer
 
     if (port := whole("port", port, 0)) > _LAST_PORT:

@@ -1,12 +1,33 @@
-"""The rates of two states over a grid, with all the others at rest."""
+"""The two states of a phase plane, and their rates over a grid, with all the others at rest."""
 
 import numpy as np
 
 from epimedia.dynamics.field import VectorField
 from epimedia.dynamics.structure import conserved_totals, weight_matrix
 from epimedia.engine.solve import Array
+from epimedia.errors import InputError, printable, suggest
+from epimedia.model.model import Model
 
 _ITERATIONS = 12
+
+
+def plane_states(model: Model, x: str | None, y: str | None) -> list[str]:
+    """By default, the last infected state against the largest healthy one."""
+    names = list(model.states)
+    if len(names) < 2:
+        raise InputError("a phase plane needs a model of two states or more")
+    y = y or next(name for name in (*reversed(model.infected), *names[1::-1]) if name != x)
+    healthy = [name for name in names if name not in model.infected]
+    largest = sorted(healthy, key=lambda name: -model.states[name]) if model.infected else healthy
+    x = x or next(name for name in (*largest, *names) if name != y)
+    for name in (x, y):
+        if name not in names:
+            raise InputError(
+                printable(f"unknown state '{name}'\n{suggest(str(name), names, 'states')}")
+            )
+    if x == y:
+        raise InputError("a phase plane needs two different states")
+    return [x, y]
 
 
 @np.errstate(all="ignore")

@@ -61,6 +61,7 @@ class Chart:
     up: Scale
     lines: Sequence[Line]
     marks: Sequence[Mark] = field(default_factory=list)
+    side = SIDE
 
     @property
     def legend(self) -> list[Line]:

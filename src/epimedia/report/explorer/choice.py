@@ -1,5 +1,7 @@
 """What the page's controls are set to."""
 
+from dataclasses import dataclass
+
 import pydantic
 
 from epimedia.model.model import Model
@@ -21,3 +23,9 @@ class Choice(pydantic.BaseModel):
     def applied_to(self, model: Model) -> Model:
         model = model if self.scenario is None else model.with_scenario(self.scenario)
         return model.with_values(self.values) if self.values else model
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    model: Model
+    opening: Choice  # with which the page opens, and to which Reset returns

@@ -5,9 +5,8 @@ from typing import Any
 
 import jinja2
 
-from epimedia.report.explorer.chart import SIDE
 from epimedia.report.parts import sentence
-from epimedia.report.text import number, percent
+from epimedia.report.text import number
 
 
 def fragment(macro: str, **values: Any) -> str:
@@ -24,6 +23,5 @@ def templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"SIDE": SIDE, "change": percent}
     environment.filters |= {"number": number, "sentence": sentence, "percent": "{:.2%}".format}
     return environment

@@ -7,11 +7,11 @@ from sympy import Symbol
 from epimedia.errors import InputError
 from epimedia.model.model import Model, document_of, setting_of, system_of, typical_patch
 from epimedia.model.patches import split_name
-from epimedia.report.explorer.jobs import Subject
+from epimedia.report.explorer.choice import Subject
 from epimedia.report.explorer.markup import templates
 from epimedia.report.explorer.sliders import Slider, sliders_of
-from epimedia.report.figures.phase_plane import plane_states
 from epimedia.studies.findings import COUNTERFACTUAL
+from epimedia.studies.nullclines import plane_states
 
 _MOST_FOLLOWED = 200  # states that the diagram offers
 

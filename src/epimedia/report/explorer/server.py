@@ -12,7 +12,8 @@ from typing import Self
 from tornado.httpserver import HTTPServer
 
 from epimedia.errors import InputError
-from epimedia.report.explorer.jobs import JOBS, Subject
+from epimedia.report.explorer.choice import Subject
+from epimedia.report.explorer.jobs import JOBS
 from epimedia.report.explorer.page import page_of
 from epimedia.report.explorer.routes import application
 from epimedia.report.explorer.workers import Worker

@@ -16,6 +16,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from importlib import import_module
 from queue import SimpleQueue
 from typing import Any
 
@@ -23,8 +24,8 @@ from epimedia.dynamics.progress import LOGGER, working_on
 from epimedia.errors import EpimediaError
 from epimedia.model.faults import reported
 from epimedia.model.model import source_of
-from epimedia.report.explorer.choice import Choice
-from epimedia.report.explorer.jobs import JOBS, Panel, Subject
+from epimedia.report.explorer.choice import Choice, Subject
+from epimedia.report.explorer.jobs import JOBS, Panel
 from epimedia.report.explorer.markup import fragment
 
 _REST = 0.15  # seconds for which the controls must rest before a diagram is begun
@@ -36,10 +37,10 @@ class _Unwanted(BaseException):
 
 def answers(job: str, subject: Subject, serial: int, choice: Choice) -> Iterator[str]:
     """If the job fails, each panel that it still owes gets the reason."""
-    work, owed = JOBS[job][0], list(JOBS[job][1])
+    owed = list(JOBS[job])
     try:
         with reported(source_of(subject.model)):
-            for panel in work(subject, choice):
+            for panel in _module(job).panels(subject, choice):
                 yield _line(serial, panel)
                 owed = [name for name in owed if name != panel.name or not panel.is_final]
     except EpimediaError as error:
@@ -52,6 +53,10 @@ def answers(job: str, subject: Subject, serial: int, choice: Choice) -> Iterator
 def failures(panels: list[str], serial: int, cause: str) -> list[str]:
     html = fragment("failure", text=cause)
     return [_line(serial, Panel(name, html)) for name in panels]
+
+
+def _module(job: str) -> Any:
+    return import_module(f"{__package__}.jobs.{job}")
 
 
 def _line(serial: int, panel: Panel) -> str:
@@ -81,15 +86,17 @@ def _give_way(requests: "SimpleQueue[Any]") -> None:
         os.nice(3)  # much more would starve it on a busy machine
 
 
-def _main(job: str) -> None:
+def main(job: str) -> None:
     out, sys.stdout = sys.stdout, sys.stderr
     warnings.simplefilter("ignore")
     requests: SimpleQueue[Any] = SimpleQueue()
     threading.Thread(target=_listen, args=[requests], daemon=True).start()
     subject = requests.get()
+    _module(job)
     if is_slow := job == "diagram":
         _give_way(requests)
     gc.freeze()  # or a collection would walk all of SymPy in the middle of a drag
+    gc.enable()
     while True:
         print(file=out, flush=True)
         while (request := requests.get()) is None:
@@ -100,7 +107,3 @@ def _main(job: str) -> None:
                 working_on("the diagram")
             for line in answers(job, subject, *request):
                 print(line, file=out, flush=True)
-
-
-if __name__ == "__main__":
-    _main(sys.argv[1])

@@ -11,8 +11,8 @@ from asyncio.subprocess import DEVNULL, PIPE, Process
 from collections.abc import Callable
 from contextlib import suppress
 
-from epimedia.report.explorer.choice import Choice
-from epimedia.report.explorer.jobs import JOBS, Subject
+from epimedia.report.explorer.choice import Choice, Subject
+from epimedia.report.explorer.jobs import JOBS
 from epimedia.report.explorer.worker import failures
 
 Client = Callable[[str], None]  # takes an answer
@@ -20,6 +20,8 @@ Client = Callable[[str], None]  # takes an answer
 # Work that nobody waits for any more is let run for about as long as a new process takes to start.
 _PATIENCE = 2.0
 _LONGEST_LINE = 2**28
+# Collecting garbage would be a quarter of the time that the imports take.
+_PROGRAM = f"import gc, sys; gc.disable(); import {__package__}.worker as w; w.main(sys.argv[1])"
 
 
 class Worker:
@@ -76,7 +78,7 @@ class Worker:
             if self._waiting.get(client) is request:
                 del self._waiting[client]
             cause = "the process that computes this has stopped, perhaps for lack of memory"
-            for line in failures(list(JOBS[self._job][1]), request[0], cause):
+            for line in failures(list(JOBS[self._job]), request[0], cause):
                 client(line)
         finally:
             self._serving = None
@@ -87,7 +89,7 @@ class Worker:
             "OPENBLAS_NUM_THREADS": "1",
         }
         self._process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", f"{__package__}.worker", self._job),
+            *(sys.executable, "-P", "-c", _PROGRAM, self._job),
             stdin=PIPE,
             stdout=PIPE,
             stderr=DEVNULL,

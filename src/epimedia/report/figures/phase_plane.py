@@ -10,12 +10,10 @@ from matplotlib.lines import Line2D
 
 from epimedia.dynamics.family import Family
 from epimedia.engine.solve import Array
-from epimedia.errors import InputError, printable, suggest
-from epimedia.model.model import Model
 from epimedia.report.figures import style
 from epimedia.studies.axis import Axis
 from epimedia.studies.findings import Findings
-from epimedia.studies.nullclines import rates_in_plane
+from epimedia.studies.nullclines import plane_states, rates_in_plane
 
 _GRID, _FLAT = 140, 30
 _NULLCLINES: Any = (
@@ -95,25 +93,6 @@ def phase_plane_figure(findings: Findings, x: str | None, y: str | None) -> Figu
         for text in legend.get_texts():
             text.set_parse_math(False)
     return figure
-
-
-def plane_states(model: Model, x: str | None, y: str | None) -> list[str]:
-    """By default, the last infected state against the largest healthy one."""
-    names = list(model.states)
-    if len(names) < 2:
-        raise InputError("a phase plane needs a model of two states or more")
-    y = y or next(name for name in (*reversed(model.infected), *names[1::-1]) if name != x)
-    healthy = [name for name in names if name not in model.infected]
-    largest = sorted(healthy, key=lambda name: -model.states[name]) if model.infected else healthy
-    x = x or next(name for name in (*largest, *names) if name != y)
-    for name in (x, y):
-        if name not in names:
-            raise InputError(
-                printable(f"unknown state '{name}'\n{suggest(str(name), names, 'states')}")
-            )
-    if x == y:
-        raise InputError("a phase plane needs two different states")
-    return [x, y]
 
 
 def _view(values: Array, resting: list[float]) -> Axis:

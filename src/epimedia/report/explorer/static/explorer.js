@@ -67,6 +67,7 @@ function drawOverlays() {
 // Sliders that were not set by hand follow the scenario, and the parameters that they come from.
 function follow(data) {
   byId("download").classList.toggle("refused", !data);
+  if (byId("values").ariaBusy === "false") document.body.classList.remove("switching");
   const values = new Map(Object.entries(data?.values ?? {}));
   const formulas = new Map(Object.entries(data?.formulas ?? {}));
   for (const [name, slider] of sliders) {
@@ -93,6 +94,7 @@ byId("download").addEventListener("click", (event) => {
 });
 byId("scenario").addEventListener("change", () => {
   for (const name of changedBy.get(chosenScenario()) ?? []) moved.delete(name);
+  document.body.classList.add("switching"); // any slider may be about to change
 });
 for (const id of ["scenario", "until", "shown", "logarithmic", "up", "across", "followed", "vary"]) {
   byId(id)?.addEventListener("change", update);

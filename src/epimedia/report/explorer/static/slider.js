@@ -60,6 +60,6 @@ export class Slider {
 
   describe(formula) {
     this.row.classList.toggle("computed", formula !== undefined);
-    this.row.querySelector(".formula").textContent = formula === undefined ? "" : `= ${formula}`;
+    this.row.querySelector(".formula").textContent = formula === undefined ? "" : `follows ${formula}`;
   }
 }

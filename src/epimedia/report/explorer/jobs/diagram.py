@@ -1,4 +1,4 @@
-"""The chart of a bifurcation diagram."""
+"""The bifurcation diagram."""
 
 from collections.abc import Iterator
 
@@ -6,19 +6,51 @@ import numpy as np
 
 from epimedia.dynamics.diagram import Branch, SpecialPoint
 from epimedia.errors import InputError
-from epimedia.report.diagram_summary import NAMES
+from epimedia.report.diagram_summary import NAMES, reach
 from epimedia.report.explorer.chart import Chart, Line, Mark, Scale
+from epimedia.report.explorer.choice import Choice, Subject
+from epimedia.report.explorer.jobs import Panel
+from epimedia.report.explorer.markup import fragment
 from epimedia.report.explorer.sliders import WIDE
 from epimedia.report.figures import style
 from epimedia.report.figures.diagram import stretches, upright_axis, with_colours
 from epimedia.report.text import number
 from epimedia.studies.axis import Axis, axis_for
-from epimedia.studies.bifurcations import Bifurcations
+from epimedia.studies.bifurcations import Bifurcations, patches_written_out
 
 _LOOKS = {True: "solid", False: "dashed", None: "dotted"}
 
 
-def diagram_chart(found: Bifurcations, state: str | None) -> Chart:
+def panels(subject: Subject, choice: Choice) -> Iterator[Panel]:
+    """First the equilibria alone, since cycles take far longer."""
+    if choice.vary is None:
+        raise InputError("the model has no parameter to vary")
+    model, (name, low, high) = choice.applied_to(subject.model), choice.vary
+    if not 1e-7 * max(abs(low), abs(high)) < high - low < 1e100:
+        raise InputError(f"the range of '{name}' is too narrow or too wide for a diagram")
+    ranges = {name: (low, high)}
+    model = patches_written_out(model, ranges) if model.patches else model
+    for cycles in (False, True):
+        try:
+            found = Bifurcations._of(model, ranges, cycles, seed=0)
+        except InputError:
+            if cycles:
+                raise
+            continue  # a seasonal model has only cycles
+        notes = [*found.notes, reach(found)]
+        chart, points = _chart(found, choice.shown), _in_words(found)
+        html = fragment(
+            "diagram",
+            chart=chart,
+            points=points,
+            warnings=found.warnings,
+            notes=notes,
+            is_final=cycles,
+        )
+        yield Panel("diagram", html, {"vary": name}, is_final=cycles)
+
+
+def _chart(found: Bifurcations, state: str | None) -> Chart:
     model, ((name, (low, high)),) = found.model, found.vary.items()
     followed = list(found.branches[0].state if found.branches else model.states)
     state = state or [followed[0], *model.infected][-1]
@@ -41,7 +73,7 @@ def diagram_chart(found: Bifurcations, state: str | None) -> Chart:
     )
 
 
-def points_in_words(found: Bifurcations) -> list[str]:
+def _in_words(found: Bifurcations) -> list[str]:
     return [
         f"{_called(point)} at {name} = {number(value, 6)}"
         for point in found.points

@@ -1,0 +1,19 @@
+"""What each worker does with a choice. A job's `panels` gives them one by one, when ready."""
+
+from dataclasses import dataclass
+from typing import Any
+
+# Each job's module, which only its worker imports, and its panels.
+JOBS = {
+    "runs": ("values", "course", "plane"),
+    "steadies": ("r0", "equilibria"),
+    "diagram": ("diagram",),
+}
+
+
+@dataclass(frozen=True)
+class Panel:
+    name: str
+    html: str
+    data: Any = None  # for the page's script
+    is_final: bool = True
