@@ -25,7 +25,7 @@ MOVE = """async ([k, panels]) => {
       if (panel.ariaBusy === "true") return;
       observer.disconnect();
       requestAnimationFrame(() => setTimeout(() => done(performance.now() - start)));
-    }).observe(panel, { childList: true });
+    }).observe(panel, { attributeFilter: ["aria-busy"] });
   });
   const times = Promise.all(panels.map(painted)), start = performance.now();
   slider.value = slider.valueAsNumber + (slider.value === slider.max ? -1 : 1);

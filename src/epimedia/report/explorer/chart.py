@@ -94,7 +94,7 @@ def thinned(points: Array) -> Array:
         return points
     steps = np.diff(points, axis=0)
     along = np.cumsum(np.minimum(abs(steps).sum(axis=1), SIDE))
-    passes = np.diff(along // max(SIDE / 300, along[-1] / _MOST_POINTS), prepend=0) > 0
+    passes = np.diff(along // max(SIDE / 160, along[-1] / _MOST_POINTS), prepend=0) > 0
     # Both ends of a long step are kept, or a jump would lean.
     kept = np.r_[True, passes] | np.r_[abs(steps).sum(axis=1) > SIDE / 50, True]
     for column in steps.T:

@@ -1,10 +1,10 @@
 // The controls, and which job depends on which of them.
 
+import { byId, put } from "./dom.js";
 import { Job } from "./jobs.js";
 import { drawEquilibria, drawPresentValue } from "./overlays.js";
 import { Slider, shortly, typedIn } from "./slider.js";
 
-const byId = (id) => document.getElementById(id);
 const start = JSON.parse(byId("start").textContent);
 const changedBy = new Map(start.scenarios);
 let moved = new Map(); // the values that win over the scenario
@@ -31,11 +31,11 @@ const chosenScenario = () => (byId("scenario").selectedIndex > 0 ? byId("scenari
 
 function update() {
   const scenario = chosenScenario(), values = Object.fromEntries(moved);
-  for (const [name, slider] of sliders) slider.undo.hidden = !moved.has(name);
+  for (const [name, slider] of sliders) put(slider.undo, "hidden", !moved.has(name));
   const others = [...moved].filter(([name]) => !sliders.has(name)).map((pair) => pair.join(" = "));
-  byId("also").textContent = others.length ? `With ${others.join(", ")}` : "";
+  put(byId("also"), "textContent", others.length ? `With ${others.join(", ")}` : "");
   const choice = encodeURIComponent(JSON.stringify({ scenario, values }));
-  byId("download").href = `model.toml?choice=${choice}`;
+  put(byId("download"), "search", `?choice=${choice}`);
   if (socket.readyState !== WebSocket.OPEN) return;
 
   steadies.ask({ scenario, values });
@@ -67,7 +67,7 @@ function drawOverlays() {
 // Sliders that were not set by hand follow the scenario, and the parameters that they come from.
 function follow(data) {
   byId("download").classList.toggle("refused", !data);
-  if (byId("values").ariaBusy === "false") document.body.classList.remove("switching");
+  if (byId("values").ariaBusy === "false") byId("controls").classList.remove("switching");
   const values = new Map(Object.entries(data?.values ?? {}));
   const formulas = new Map(Object.entries(data?.formulas ?? {}));
   for (const [name, slider] of sliders) {
@@ -94,7 +94,7 @@ byId("download").addEventListener("click", (event) => {
 });
 byId("scenario").addEventListener("change", () => {
   for (const name of changedBy.get(chosenScenario()) ?? []) moved.delete(name);
-  document.body.classList.add("switching"); // any slider may be about to change
+  byId("controls").classList.add("switching"); // any slider may be about to change
 });
 for (const id of ["scenario", "until", "shown", "logarithmic", "up", "across", "followed", "vary"]) {
   byId(id)?.addEventListener("change", update);
@@ -105,7 +105,7 @@ socket.addEventListener("message", (event) => {
   const answer = JSON.parse(event.data);
   [runs, steadies, diagram].find((job) => job.shown.has(answer.name)).take(answer);
   if (answer.name === "values") follow(answer.data);
-  if (answer.name === "course" && answer.data) byId("until").placeholder = shortly(answer.data.until);
+  if (answer.data?.until) put(byId("until"), "placeholder", shortly(answer.data.until));
   drawOverlays();
 });
 socket.addEventListener("close", () => {

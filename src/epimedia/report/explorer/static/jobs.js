@@ -1,5 +1,7 @@
 // Asking the server for panels, and marking those that are behind the controls.
 
+import { byId } from "./dom.js";
+
 const PATIENCE = 100; // ms for which a panel may lag before it is marked as pending
 
 export class Job {
@@ -19,8 +21,9 @@ export class Job {
 
   // In a drag every answer is a little behind, and is shown all the same.
   take(answer) {
+    // The server has escaped all text in it.
+    if (answer.html !== this.shown.get(answer.name).html) byId(answer.name).innerHTML = answer.html;
     this.shown.set(answer.name, answer);
-    document.getElementById(answer.name).innerHTML = answer.html; // escaped by the server
     this.review();
   }
 
@@ -31,10 +34,12 @@ export class Job {
   review() {
     let next = Infinity;
     for (const [name, { serial, is_final }] of this.shown) {
-      const panel = document.getElementById(name), outdatedAt = this.askedAt[serial + 1];
+      const panel = byId(name), outdatedAt = this.askedAt[serial + 1];
       const left = outdatedAt === undefined ? Infinity : outdatedAt + PATIENCE - performance.now();
-      panel.setAttribute("aria-busy", outdatedAt !== undefined || !is_final);
+      const isBusy = String(outdatedAt !== undefined || !is_final);
+      if (panel.getAttribute("aria-busy") !== isBusy) panel.setAttribute("aria-busy", isBusy);
       panel.classList.toggle("pending", left <= 0 || serial < 0);
+      document.querySelector(`[data-waits-for=${name}]`)?.classList.toggle("behind", left <= 0);
       if (left > 0) next = Math.min(next, left);
     }
     clearTimeout(this.reviewing);

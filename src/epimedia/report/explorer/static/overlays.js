@@ -15,6 +15,12 @@ function shape(kind, attributes) {
   return element;
 }
 
+// Left alone if it would look the same, since the chart under it would be painted again.
+function cover(plot, shapes) {
+  const overlay = plot.querySelector(".overlay");
+  if (overlay.innerHTML !== shapes.map((x) => x.outerHTML).join("")) overlay.replaceChildren(...shapes);
+}
+
 export function drawEquilibria(plot, [across, up], equilibria) {
   const dots = equilibria.flatMap(({ state, stable }) => {
     const x = share(plot.dataset.across, state[across]), y = share(plot.dataset.up, state[up]);
@@ -22,7 +28,7 @@ export function drawEquilibria(plot, [across, up], equilibria) {
     const place = { cx: `${100 * x}%`, cy: `${100 - 100 * y}%`, r: 5.5 };
     return isInside(x) && isInside(y) ? [shape("circle", { ...place, class: look })] : [];
   });
-  plot.querySelector(".overlay").replaceChildren(...dots);
+  cover(plot, dots);
 }
 
 export function drawPresentValue(plot, value) {
@@ -30,5 +36,5 @@ export function drawPresentValue(plot, value) {
   const label = shape("text", { x: at, dy: "-.35em", class: "present" });
   label.textContent = "now";
   const line = shape("line", { x1: at, x2: at, y2: "100%", class: "present" });
-  plot.querySelector(".overlay").replaceChildren(...(isInside(x) ? [line, label] : []));
+  cover(plot, isInside(x) ? [line, label] : []);
 }

@@ -1,5 +1,7 @@
 // One parameter's slider, and the box in which its value can be typed.
 
+import { put } from "./dom.js";
+
 export const shortly = (value) => {
   const size = Math.abs(value), rounded = Number(value.toPrecision(7));
   const isPlain = size === 0 || (size >= 1e-4 && size < 1e9);
@@ -60,6 +62,6 @@ export class Slider {
 
   describe(formula) {
     this.row.classList.toggle("computed", formula !== undefined);
-    this.row.querySelector(".formula").textContent = formula === undefined ? "" : `follows ${formula}`;
+    put(this.row.querySelector(".formula"), "textContent", formula ? `follows ${formula}` : "");
   }
 }
