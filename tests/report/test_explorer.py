@@ -162,6 +162,23 @@ def test_a_fast_drag_builds_no_queue_and_marks_what_is_behind(page):
     assert page.evaluate("window.drawn") < moves / 2
 
 
+def test_what_lags_is_marked_as_pending(browser, explorer):
+    page = browser.new_page()
+    held = []
+
+    def relay(route):
+        server = route.connect_to_server()
+        route.on_message(lambda text: held.append(text) if "0.5}" in text else server.send(text))
+
+    page.route_web_socket("**/socket", relay)
+    page.goto(explorer.url)
+    text_of(page, "r0")
+    page.get_by_role("slider", name="beta").press("End")
+    assert "R0 = 3\n" in page.locator("#r0.pending[aria-busy=true]").inner_text()
+    assert held
+    page.close()
+
+
 UPGRADE = {
     "Connection": "Upgrade",
     "Upgrade": "websocket",

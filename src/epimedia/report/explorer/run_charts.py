@@ -7,7 +7,6 @@ import numpy as np
 from contourpy import contour_generator
 
 from epimedia.dynamics.family_builder import family_of
-from epimedia.dynamics.reproduction.infections import Infections
 from epimedia.engine.solve import Array
 from epimedia.errors import EpimediaError
 from epimedia.model.faults import Fault
@@ -17,7 +16,7 @@ from epimedia.report.figures import style
 from epimedia.report.text import sum_of
 from epimedia.studies.axis import Axis
 from epimedia.studies.nullclines import rates_in_plane
-from epimedia.studies.quick.runs import AnyCourse
+from epimedia.studies.quick.runs import AnyCourse, infections_of
 
 _SIDES = ((style.BLUE, "solid", "with media"), (style.VERMILION, "dashed", "without media"))
 _FLAT = 30  # the ratio of two peaks past which the lower would be flat on a linear axis
@@ -74,7 +73,7 @@ def _axis(curves: Sequence[Array], log: bool) -> Axis:
 def _nullclines(
     model: Model, course: AnyCourse, shown: tuple[str, str], view: list[Axis]
 ) -> tuple[list[Line], list[str]]:
-    family, lines = family_of(model, Infections(model)), []
+    family, lines = family_of(model, infections_of(model)), []
     if not {*shown} <= {*family.names}:
         return [], []
     field, index = family.at(np.zeros(0)), [family.names.index(name) for name in shown]

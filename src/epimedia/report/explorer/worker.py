@@ -92,9 +92,9 @@ def main(job: str) -> None:
     requests: SimpleQueue[Any] = SimpleQueue()
     threading.Thread(target=_listen, args=[requests], daemon=True).start()
     subject = requests.get()
-    _module(job)
     if is_slow := job == "diagram":
         _give_way(requests)
+    _module(job)
     gc.freeze()  # or a collection would walk all of SymPy in the middle of a drag
     gc.enable()
     while True:

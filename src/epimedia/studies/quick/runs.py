@@ -11,7 +11,7 @@ from epimedia.studies.patch_findings import PatchCourse, PatchStudy
 
 AnyCourse = Course | PatchCourse
 
-_HOSTS: dict[tuple[System, tuple[str, ...]], tuple[str, ...]] = {}
+_INFECTIONS: dict[tuple[System, tuple[str, ...]], Infections] = {}
 
 
 def sides_of(model: Model) -> list[Model]:
@@ -31,11 +31,19 @@ def course_of(model: Model, until: float) -> AnyCourse:
     return PatchCourse(model, PatchStudy(model), until) if model.patches else Course(model, until)
 
 
+def infections_of(model: Model) -> Infections:
+    """As at the first values that these equations were met with, since they cost several runs.
+
+    That will do for a chart. R0 must find its own: values can decide what a term counts as.
+    """
+    if (key := (system_of(model), model.infected)) not in _INFECTIONS:
+        _INFECTIONS[key] = Infections(typical_patch(model))
+    return _INFECTIONS[key]
+
+
 def hosts_of(model: Model) -> tuple[str, ...]:
-    """The infected states whose sum is the outbreak. They are kept, and cost as much as a run."""
-    if (key := (system_of(model), model.infected)) not in _HOSTS:
-        _HOSTS[key] = tuple(map(str, Infections(typical_patch(model)).hosts))
-    return _HOSTS[key]
+    """The infected states whose sum is the outbreak."""
+    return tuple(map(str, infections_of(model).hosts))
 
 
 def peak_of(course: AnyCourse, hosts: tuple[str, ...]) -> Peak | None:

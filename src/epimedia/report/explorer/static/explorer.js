@@ -8,6 +8,7 @@ import { Slider, shortly, typedIn } from "./slider.js";
 const start = JSON.parse(byId("start").textContent);
 const changedBy = new Map(start.scenarios);
 let moved = new Map(); // the values that win over the scenario
+let plane = null; // the states across and up
 
 const socket = new WebSocket(`ws://${location.host}/socket`);
 const runs = new Job(socket, "runs", ["values", "course", "plane"]);
@@ -36,6 +37,7 @@ function update() {
   put(byId("also"), "textContent", others.length ? `With ${others.join(", ")}` : "");
   const choice = encodeURIComponent(JSON.stringify({ scenario, values }));
   put(byId("download"), "search", `?choice=${choice}`);
+  plane = byId("up") && [byId("across").value, byId("up").value];
   if (socket.readyState !== WebSocket.OPEN) return;
 
   steadies.ask({ scenario, values });
@@ -44,7 +46,7 @@ function update() {
     values,
     until: typedIn(byId("until")),
     shown: byId("shown").value || null,
-    plane: byId("up") && [byId("across").value, byId("up").value],
+    plane,
     logarithmic: byId("logarithmic").checked,
   });
   // The diagram does not depend on the present value of its own parameter.
@@ -59,8 +61,8 @@ function update() {
 }
 
 function drawOverlays() {
-  const plane = document.querySelector("#plane .plot"), branches = document.querySelector("#diagram .plot");
-  if (plane) drawEquilibria(plane, runs.dataOf("plane").shown, steadies.dataOf("equilibria") ?? []);
+  const [phases, branches] = ["plane", "diagram"].map((id) => byId(id).querySelector(".plot"));
+  if (phases) drawEquilibria(phases, runs.dataOf("plane").shown, steadies.dataOf("equilibria") ?? []);
   if (branches) drawPresentValue(branches, sliders.get(diagram.dataOf("diagram").vary).value);
 }
 
@@ -96,6 +98,12 @@ byId("scenario").addEventListener("change", () => {
   for (const name of changedBy.get(chosenScenario()) ?? []) moved.delete(name);
   byId("controls").classList.add("switching"); // any slider may be about to change
 });
+// Choosing the other axis's state swaps the two.
+for (const [one, other] of byId("up") ? [["up", "across"], ["across", "up"]] : []) {
+  byId(one).addEventListener("change", () => {
+    if (byId(one).value === byId(other).value) byId(other).value = plane[Number(one === "up")];
+  });
+}
 for (const id of ["scenario", "until", "shown", "logarithmic", "up", "across", "followed", "vary"]) {
   byId(id)?.addEventListener("change", update);
 }
