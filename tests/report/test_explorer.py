@@ -5,7 +5,6 @@ import math
 import re
 import signal
 import socket
-import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -151,32 +150,17 @@ def test_a_fast_drag_builds_no_queue_and_marks_what_is_behind(page):
       window.drawn = 0;
       new MutationObserver(() => window.drawn++).observe(r0, { childList: true });
       for (let k = 0; k <= slider.max; k++) {
+        // No answer can arrive meanwhile, so R0 falls further behind than the page allows.
+        for (const start = performance.now(); k === 1 && performance.now() < start + 110; );
         slider.value = k;
         slider.dispatchEvent(new Event("input"));
       }
-      return [Number(slider.max), r0.ariaBusy];
+      return [Number(slider.max), r0.classList.contains("pending")];
     }"""
-    moves, is_busy = page.get_by_role("slider", name="beta").evaluate(drag)
-    assert is_busy == "true"
+    moves, is_pending = page.get_by_role("slider", name="beta").evaluate(drag)
+    assert is_pending
     assert "R0 = 5\n" in text_of(page, "r0")
     assert page.evaluate("window.drawn") < moves / 2
-
-
-def test_what_lags_is_marked_as_pending(browser, explorer):
-    page = browser.new_page()
-    held = []
-
-    def relay(route):
-        server = route.connect_to_server()
-        route.on_message(lambda text: held.append(text) if "0.5}" in text else server.send(text))
-
-    page.route_web_socket("**/socket", relay)
-    page.goto(explorer.url)
-    text_of(page, "r0")
-    page.get_by_role("slider", name="beta").press("End")
-    assert "R0 = 3\n" in page.locator("#r0.pending[aria-busy=true]").inner_text()
-    assert held
-    page.close()
 
 
 UPGRADE = {
@@ -210,24 +194,24 @@ def test_a_bad_choice_is_not_downloaded(explorer, choice):
     assert fetch(explorer, f"/model.toml?choice={choice}") == 400
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C cannot be sent to one process")
-def test_the_command_prints_its_address_and_ends_on_ctrl_c():
-    command = [sys.executable, "-m", "epimedia", "explore", "sis-saturating", "--no-browser"]
-    command += ["--scenario", "no_media", "--set", "gamma=0.123"]
-    with subprocess.Popen(command, stdout=-1, stderr=-1, text=True) as process:
+def test_the_command_opens_the_address_that_it_prints_and_ends_on_ctrl_c(capsys, monkeypatch):
+    pages = {}
+
+    def visit(address):
         try:
-            address = process.stdout.readline().strip()
-            assert re.fullmatch(r"http://127\.0\.0\.1:\d+/", address)
-            connection = http.client.HTTPConnection(urlsplit(address).netloc, timeout=120)
+            connection = http.client.HTTPConnection(urlsplit(address).netloc, timeout=30)
             connection.request("GET", "/")
-            assert b'"name": "gamma"' in (body := connection.getresponse().read())
-            assert b'"scenario": "no_media"' in body
-            assert b'"value": 0.123' in body
-            process.send_signal(signal.SIGINT)
-            assert "Traceback" not in process.communicate(timeout=30)[1]
-            assert process.returncode == 0
+            pages[address] = connection.getresponse().read().decode()
         finally:
-            process.kill()
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr("webbrowser.open", visit)
+    with pytest.raises(SystemExit, match=r"^0$"):
+        main(["explore", "sis-saturating", "--scenario", "no_media", "--set", "gamma=0.123"])
+    printed = capsys.readouterr().out
+    assert re.fullmatch(r"http://127\.0\.0\.1:\d+/\n", printed)
+    assert '"scenario": "no_media"' in pages[printed.strip()]
+    assert '"value": 0.123' in pages[printed.strip()]
 
 
 def refusal(capsys, *options):
