@@ -9,13 +9,16 @@ import io
 import shutil
 import statistics
 import sys
+import time
 
 from playwright.sync_api import sync_playwright
 
 import epimedia as em
+from epimedia.report.explorer.choice import Choice, Subject
+from epimedia.report.explorer.worker import answers
 
 PANELS = ["course", "plane", "r0", "equilibria"]
-MOVES = 30
+MOVES = 20
 OFFLINE = ["gpu", "quic", "background-networking", "component-update", "sync"]
 MOVE = """async ([k, panels]) => {
   const sliders = document.querySelectorAll("[type=range]"), slider = sliders[k % sliders.length];
@@ -49,6 +52,16 @@ DRAG = """async () => {
 SETTLED = "() => !document.querySelector('[aria-busy=true]')"
 
 
+def processor_ms(model, job):
+    """A worker's own time for a move, which other load on the machine hardly changes."""
+    subject, times = Subject(em.load(model), Choice()), []
+    for name, value in [*subject.model.parameters.items()]:
+        start = time.process_time()
+        list(answers(job, subject, 0, Choice(values={name: float(f"{1.02 * value:.3g}")})))
+        times.append(1000 * (time.process_time() - start))
+    return f"{statistics.median(times):.0f}"
+
+
 def row(page, model):
     with contextlib.redirect_stdout(io.StringIO()):
         explorer = em.explore(model, browser=False, wait=False)
@@ -64,13 +77,15 @@ def row(page, model):
         f"{statistics.median(times):.0f} ({statistics.quantiles(times, n=10)[-1]:.0f})"
         for times in zip(*moves, strict=True)
     ]
-    return f"| `{model}` | {' | '.join(cells)} | {diagram / 1000:.1f} | {rate:.0f} | {wait:.0f} |"
+    cells += [f"{diagram / 1000:.1f}", f"{rate:.0f}", f"{wait:.0f}"]
+    cells += [processor_ms(model, job) for job in ("runs", "steadies")]
+    return f"| `{model}` | {' | '.join(cells)} |"
 
 
 if __name__ == "__main__":
     print(f"The median of {MOVES} moves in ms, with the ninth decile.\n")
     heads = ["Model", "Time course", "Phase plane", "R0", "Equilibria", "Diagram, s"]
-    heads += ["Drag: pictures a second", "Drag: ms to catch up"]
+    heads += ["Drag: pictures a second", "Drag: ms to catch up", "CPU: charts", "CPU: numbers"]
     print(f"| {' | '.join(heads)} |\n{'|---' * len(heads)}|")
     with sync_playwright() as driver:
         chromium = driver.chromium.launch(

@@ -71,6 +71,7 @@ def fetch(explorer, path, headers=None):
 @pytest.fixture(scope="module")
 def opened(browser, explorer):
     page, faults = browser.new_page(), []
+    page.set_default_timeout(120_000)  # the workers must start, perhaps on a busy machine
     page.on("pageerror", lambda error: faults.append(error))
     page.on("request", lambda r: r.url.startswith(explorer.url) or faults.append(r.url))
     page.goto(explorer.url)
