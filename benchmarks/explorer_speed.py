@@ -6,6 +6,7 @@ once the browser has painted the panel. Name models as arguments to measure only
 
 import contextlib
 import io
+import itertools
 import shutil
 import statistics
 import sys
@@ -15,6 +16,7 @@ from playwright.sync_api import sync_playwright
 
 import epimedia as em
 from epimedia.report.explorer.choice import Choice, Subject
+from epimedia.report.explorer.jobs import JOBS
 from epimedia.report.explorer.worker import answers
 
 PANELS = ["course", "plane", "r0", "equilibria"]
@@ -24,11 +26,13 @@ MOVE = """async ([k, panels]) => {
   const sliders = document.querySelectorAll("[type=range]"), slider = sliders[k % sliders.length];
   const painted = (id) => new Promise((done) => {
     const panel = document.getElementById(id);
-    new MutationObserver((_, observer) => {
-      if (panel.ariaBusy === "true") return;
+    new MutationObserver((changes, observer) => {
+      // A larger model's nullclines wait for the sliders to rest, and are not timed.
+      const isDrawn = id === "plane" && changes.some((x) => x.type === "childList");
+      if (panel.ariaBusy === "true" && !isDrawn) return;
       observer.disconnect();
       requestAnimationFrame(() => setTimeout(() => done(performance.now() - start)));
-    }).observe(panel, { attributeFilter: ["aria-busy"] });
+    }).observe(panel, { childList: true, attributeFilter: ["aria-busy"] });
   });
   const times = Promise.all(panels.map(painted)), start = performance.now();
   slider.value = slider.valueAsNumber + (slider.value === slider.max ? -1 : 1);
@@ -46,7 +50,8 @@ DRAG = """async () => {
     slider.dispatchEvent(new Event("input"));
   }
   const end = performance.now(), rate = drawn / 2;
-  while ([plane, equilibria].some((x) => x.ariaBusy === "true")) await new Promise((d) => frame(d));
+  const isBehind = () => [course, equilibria].some((x) => x.ariaBusy === "true");
+  while (isBehind()) await new Promise((done) => frame(done));
   return [rate, performance.now() - end];
 }"""
 SETTLED = "() => !document.querySelector('[aria-busy=true]')"
@@ -57,7 +62,8 @@ def processor_ms(model, job):
     subject, times = Subject(em.load(model), Choice()), []
     for name, value in [*subject.model.parameters.items()]:
         start = time.process_time()
-        list(answers(job, subject, 0, Choice(values={name: float(f"{1.02 * value:.3g}")})))
+        choice = Choice(values={name: float(f"{1.02 * value:.3g}")})
+        list(itertools.islice(answers(job, subject, 0, choice), len(JOBS[job])))
         times.append(1000 * (time.process_time() - start))
     return f"{statistics.median(times):.0f}"
 
@@ -92,5 +98,6 @@ if __name__ == "__main__":
             executable_path=shutil.which("chromium"), args=[f"--disable-{x}" for x in OFFLINE]
         )
         page = chromium.new_page(viewport={"width": 1440, "height": 900})
+        time.sleep(5)  # for the browser's own start-up to end
         for name in sys.argv[1:] or em.models():
             print(row(page, name), flush=True)

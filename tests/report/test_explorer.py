@@ -274,6 +274,17 @@ def test_one_state_with_no_parameters_infected_or_horizon():
     assert "x = 2e-9" in panels["equilibria"]
 
 
+def test_a_larger_model_shows_its_run_before_its_nullclines():
+    subject, pauses = Subject(em.load("awareness"), Choice()), []
+    lines = answers("runs", subject, 0, Choice(), lambda: pauses.append("rest"))
+    planes = [x for x in map(json.loads, lines) if x["name"] == "plane"]
+    assert [(x["is_final"], "dIu/dt = 0" in x["html"]) for x in planes] == [
+        (False,) * 2,
+        (True,) * 2,
+    ]
+    assert pauses == ["rest"]
+
+
 def test_patches_show_totals_and_say_that_equilibria_are_searched_for():
     model = em.load(Path(__file__).parents[2] / "examples" / "towns.toml")
     panels = panels_of(model, values={"gamma": 0.2})

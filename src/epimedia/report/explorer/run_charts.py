@@ -19,8 +19,8 @@ from epimedia.studies.nullclines import rates_in_plane
 from epimedia.studies.quick.runs import AnyCourse, infections_of
 
 _SIDES = ((style.BLUE, "solid", "with media"), (style.VERMILION, "dashed", "without media"))
+_GRID = 40
 _FLAT = 30  # the ratio of two peaks past which the lower would be flat on a linear axis
-_MOST_STATES = 12  # for nullclines
 
 
 def course_chart(
@@ -41,13 +41,13 @@ def course_chart(
 
 
 def plane_chart(
-    model: Model, course: AnyCourse, shown: tuple[str, str], log: bool
+    model: Model, course: AnyCourse, shown: tuple[str, str], log: bool, with_nullclines: bool
 ) -> tuple[Chart, list[str]]:
     """Also what must be said of its nullclines."""
     x, y = (course.series[name] for name in shown)
     view = [_axis([_framed(course, x)], False), _axis([_framed(course, y)], log)]
     lines, remarks = list[Line](), list[str]()
-    if not model.patches and len(model.states) <= _MOST_STATES and len(x):
+    if with_nullclines and len(x):
         # Rates that never settle or repeat have no nullclines, and the run is drawn alone.
         with suppress(EpimediaError, Fault):
             lines, remarks = _nullclines(model, course, shown, view)
@@ -77,9 +77,8 @@ def _nullclines(
     if not {*shown} <= {*family.names}:
         return [], []
     field, index = family.at(np.zeros(0)), [family.names.index(name) for name in shown]
-    grid = 48 if len(family.names) < 4 else 24  # each point takes a solve for the other states
     across, up = (
-        axis.value(np.linspace(max(0, axis.share(low)) + 1e-9, min(1, axis.share(high)), grid))
+        axis.value(np.linspace(max(0, axis.share(low)) + 1e-9, min(1, axis.share(high)), _GRID))
         for axis, (low, high) in zip(view, field.box.T[index], strict=True)
     )
     starts = zip(family.names, field.start_point, strict=True)

@@ -12,15 +12,14 @@ import os
 import pickle
 import sys
 import threading
-import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from importlib import import_module
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any
 
-from epimedia.dynamics.progress import LOGGER, working_on
+from epimedia.dynamics.progress import LOGGER
 from epimedia.errors import EpimediaError
 from epimedia.model.faults import reported
 from epimedia.model.model import source_of
@@ -28,21 +27,28 @@ from epimedia.report.explorer.choice import Choice, Subject
 from epimedia.report.explorer.jobs import JOBS, Panel
 from epimedia.report.explorer.markup import fragment
 
-_REST = 0.15  # seconds for which the controls must rest before a diagram is begun
+_REST = 0.25  # seconds for which the controls must rest before slow work is begun
 
 
 class _Unwanted(BaseException):
     pass
 
 
-def answers(job: str, subject: Subject, serial: int, choice: Choice) -> Iterator[str]:
-    """If the job fails, each panel that it still owes gets the reason."""
+def answers(
+    job: str, subject: Subject, serial: int, choice: Choice, pause: Callable[[], None] | None = None
+) -> Iterator[str]:
+    """If the job fails, each panel that it still owes gets the reason.
+
+    `pause` is called after a panel that is a first draft, before the slow rest of it.
+    """
     owed = list(JOBS[job])
     try:
         with reported(source_of(subject.model)):
             for panel in _module(job).panels(subject, choice):
                 yield _line(serial, panel)
                 owed = [name for name in owed if name != panel.name or not panel.is_final]
+                if pause and not panel.is_final:
+                    pause()
     except EpimediaError as error:
         yield from failures(owed, serial, str(error))
     except Exception as error:  # the page must go on, whatever values a slider finds
@@ -97,13 +103,19 @@ def main(job: str) -> None:
     _module(job)
     gc.freeze()  # or a collection would walk all of SymPy in the middle of a drag
     gc.enable()
+
+    def pause() -> None:
+        with suppress(Empty):
+            requests.get(timeout=_REST)  # nothing but a None is sent during a job
+            raise _Unwanted
+
     while True:
         print(file=out, flush=True)
         while (request := requests.get()) is None:
             pass
+        serial, choice = request
         with suppress(_Unwanted):
             if is_slow:
-                time.sleep(_REST)
-                working_on("the diagram")
-            for line in answers(job, subject, *request):
+                pause()
+            for line in answers(job, subject, serial, choice, pause):
                 print(line, file=out, flush=True)

@@ -16,7 +16,17 @@ from epimedia.report.explorer.sliders import MOST_PATCHES
 from epimedia.report.parts import sentence
 from epimedia.report.text import sum_of
 from epimedia.studies.nullclines import plane_states
-from epimedia.studies.quick.runs import course_of, default_horizon, hosts_of, peak_of, sides_of
+from epimedia.studies.quick.runs import (
+    AnyCourse,
+    course_of,
+    default_horizon,
+    hosts_of,
+    peak_of,
+    sides_of,
+)
+
+# Nullclines take a solve for the other states at every point of a grid.
+_FEW_STATES, _MOST_STATES = 3, 12
 
 
 def panels(subject: Subject, choice: Choice) -> Iterator[Panel]:
@@ -41,10 +51,20 @@ def panels(subject: Subject, choice: Choice) -> Iterator[Panel]:
         notes=[*totals, *map(sentence, courses[0].warnings)],
     )
     yield Panel("course", html, {"until": until})
+    yield from _planes(model, courses[0], choice, totals)
+
+
+def _planes(model: Model, course: AnyCourse, choice: Choice, notes: list[str]) -> Iterator[Panel]:
     x, y = plane_states(typical_patch(model), *(choice.plane or (None, None)))
-    chart, remarks = plane_chart(model, courses[0], (x, y), choice.logarithmic)
-    remarks += ["The run is drawn as far as it got."] * bool(courses[0].failure)
-    yield Panel("plane", fragment("plane", chart=chart, notes=remarks + totals), {"shown": [x, y]})
+    notes = ["The run is drawn as far as it got."] * bool(course.failure) + notes
+    has_nullclines = not model.patches and len(model.states) <= _MOST_STATES
+    is_slow = has_nullclines and len(model.states) > _FEW_STATES
+    for is_final in (False, True) if is_slow else (True,):
+        with_nullclines = has_nullclines and is_final
+        chart, remarks = plane_chart(model, course, (x, y), choice.logarithmic, with_nullclines)
+        remarks = remarks if is_final else ["Nullclines follow once the sliders rest."]
+        html = fragment("plane", chart=chart, notes=remarks + notes)
+        yield Panel("plane", html, {"shown": [x, y]}, is_final)
 
 
 def _horizon(subject: Subject, choice: Choice, model: Model) -> float:

@@ -57,7 +57,7 @@ function update() {
     shown: byId("followed").value || null,
     vary: varied && [varied.name, varied.stops[0], varied.stops.at(-1)],
   });
-  drawOverlays();
+  setTimeout(drawOverlays, 80); // as a rule an answer comes first, and they are painted together
 }
 
 function drawOverlays() {

@@ -3,10 +3,11 @@
 import { byId } from "./dom.js";
 
 const PATIENCE = 100; // ms for which a panel may lag before it is marked as pending
+const SPACING = 35; // ms between requests; a drag moves in every frame, and no worker is that fast
 
 export class Job {
   constructor(socket, name, panels) {
-    Object.assign(this, { socket, name, askedAt: [], question: null });
+    Object.assign(this, { socket, name, askedAt: [], question: null, sentAt: -Infinity });
     this.shown = new Map(panels.map((panel) => [panel, { serial: -1, is_final: false }]));
   }
 
@@ -15,8 +16,17 @@ export class Job {
     if (question === this.question) return;
     this.question = question;
     const serial = this.askedAt.push(performance.now()) - 1;
-    this.socket.send(JSON.stringify({ job: this.name, serial, choice }));
+    const message = JSON.stringify({ job: this.name, serial, choice });
+    const wait = this.sentAt + SPACING - performance.now();
+    clearTimeout(this.sending);
+    if (wait > 0) this.sending = setTimeout(() => this.send(message), wait);
+    else this.send(message);
     this.review();
+  }
+
+  send(message) {
+    this.sentAt = performance.now();
+    this.socket.send(message);
   }
 
   // In a drag every answer is a little behind, and is shown all the same.
