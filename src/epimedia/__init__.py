@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from epimedia.api.bifurcation import Diagram, bifurcate
     from epimedia.api.conversion import convert
     from epimedia.api.data import Series, data
+    from epimedia.api.exploration import explore
     from epimedia.api.fitting import Comparison, Fit, compare, fit
     from epimedia.api.forecasting import Backtest, Forecast, backtest, forecast
     from epimedia.api.runs import Runs
@@ -48,6 +49,7 @@ __all__ = [
     "compare",
     "convert",
     "data",
+    "explore",
     "fit",
     "forecast",
     "load",
@@ -66,6 +68,7 @@ _HOMES = {
     "api.data": ("Series", "data"),
     "api.fitting": ("Comparison", "Fit", "compare", "fit"),
     "api.forecasting": ("Backtest", "Forecast", "backtest", "forecast"),
+    "api.exploration": ("explore",),
     "api.runs": ("Runs",),
     "api.sensitivity": ("Sensitivity", "sensitivity"),
     "api.simulation": ("simulate",),

@@ -15,6 +15,7 @@ from epimedia.cli.bifurcate import bifurcate
 from epimedia.cli.catalogue import models, show
 from epimedia.cli.convert import convert
 from epimedia.cli.data import data
+from epimedia.cli.explore import explore
 from epimedia.cli.fit import compare, fit
 from epimedia.cli.forecast import backtest, forecast
 from epimedia.cli.groups import flattened
@@ -31,7 +32,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_ANALYSES = (analyze, simulate, bifurcate, sweep, sensitivity, reproduce)
+_ANALYSES = (analyze, simulate, bifurcate, sweep, sensitivity, explore, reproduce)
 for _command in (*_ANALYSES, data, fit, compare, forecast, backtest, models, show, convert):
     app.command()(flattened(_command))
 

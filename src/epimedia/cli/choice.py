@@ -43,13 +43,16 @@ class Choice:
     def model(self) -> "em.Model":
         from epimedia.formats.infected import missing_infected
 
-        changes = dict(map(_setting, self.set_ or ()))
+        changes = self.changes()
         model = em.load(self.name, infected=self.infected)
         if remark := missing_infected(model):
             warnings.warn(remark, em.EpimediaWarning, stacklevel=1)
         for scenario in self.scenario or ():
             model = model.with_scenario(scenario)
         return model.with_values(changes) if changes else model
+
+    def changes(self) -> dict[str, float | str]:
+        return dict(map(_setting, self.set_ or ()))
 
     def model_or_fit(self) -> Any:
         """The path of a saved fit is passed on as it is."""
