@@ -13,7 +13,6 @@ NEWS = "1000*news_covid/news_total"
 
 
 def sars():
-    # Onset after about 5 days, and isolation about 4 days later (Donnelly et al. 2003).
     model = OUTBREAK.with_values(sigma=1 / 5, gamma=1 / 4, delay=1)
     yield "Canada", model.with_values(N=5e6), data_file("sars-2003-canada.csv"), {}
     yield "Hong Kong", model.with_values(N=6.7e6), data_file("sars-2003-hong-kong.csv"), {}
@@ -27,9 +26,8 @@ def flu():
 def mpox():
     file, reading = data_file("mpox-2022-us.csv"), {"weeks": "mmwr", "start": "2022-05-07"}
     model = OUTBREAK.with_values(sigma=1 / 8, gamma=1 / 7)
-    for label, chosen in (("all", model.with_values(N=3.3e8)), ("N estimated", model)):
-        yield f"{label}; cases", chosen, file, reading
-        yield f"{label}; with news", chosen, file, reading | {"columns": {"news": "news_monkeypox"}}
+    yield "cases", model, file, reading
+    yield "cases and news", model, file, reading | {"columns": {"news": "news_monkeypox"}}
 
 
 def covid():

@@ -36,7 +36,7 @@ def timeline_across(layout: Layout, reading: Reading) -> Timeline:
     row, cells, remarks = layout.header.rows[0], layout.header.time_cells, Remarks()
     remarks.notes.append(f"time runs across, from {quoted(cells[0])} to {quoted(cells[-1])}")
     if not (found := notation_of(cells, "date", is_time=True)):
-        remarks.notes.append("these are numbers, so the output's 'date' is model time")
+        remarks.notes.append("these are numbers, so they are model time")
         return Timeline(np.array(cells, float), "number", remarks=remarks)
 
     def error(_: int, cause: str, hint: str) -> InputError:
@@ -173,7 +173,7 @@ def _as_weeks(dates: Timeline, weeks: _Stamped, reading: Reading) -> Timeline | 
 
 def _model_time(layout: Layout, column: int, reading: Reading) -> Timeline:
     name, grid = layout.names[column], layout.grid
-    remarks = Remarks([f"time is {quoted(name)}, a number, so the output's 'date' is model time"])
+    remarks = Remarks([f"time is {quoted(name)}, a number, so it is model time"])
     cells, inverse = layout.cells(column, layout.rows)
     is_timed = np.array([cell.isdecimal() or is_number(cell) for cell in cells])[inverse]
     # A last row of totals may have summed the times too.
