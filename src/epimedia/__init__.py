@@ -11,12 +11,14 @@ from epimedia.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from epimedia.api.analysis import Analysis, analyze
+    from epimedia.api.backtesting import Backtest, backtest
     from epimedia.api.bifurcation import Diagram, bifurcate
+    from epimedia.api.comparison import Comparison, compare
     from epimedia.api.conversion import convert
     from epimedia.api.data import Series, data
     from epimedia.api.exploration import explore
-    from epimedia.api.fitting import Comparison, Fit, compare, fit
-    from epimedia.api.forecasting import Backtest, Forecast, backtest, forecast
+    from epimedia.api.fitting import Fit, fit
+    from epimedia.api.forecasting import Forecast, forecast
     from epimedia.api.runs import Runs
     from epimedia.api.sensitivity import Sensitivity, sensitivity
     from epimedia.api.simulation import simulate
@@ -63,11 +65,13 @@ __all__ = [
 
 _HOMES = {
     "api.analysis": ("Analysis", "analyze"),
+    "api.backtesting": ("Backtest", "backtest"),
     "api.bifurcation": ("Diagram", "bifurcate"),
+    "api.comparison": ("Comparison", "compare"),
     "api.conversion": ("convert",),
     "api.data": ("Series", "data"),
-    "api.fitting": ("Comparison", "Fit", "compare", "fit"),
-    "api.forecasting": ("Backtest", "Forecast", "backtest", "forecast"),
+    "api.fitting": ("Fit", "fit"),
+    "api.forecasting": ("Forecast", "forecast"),
     "api.exploration": ("explore",),
     "api.runs": ("Runs",),
     "api.sensitivity": ("Sensitivity", "sensitivity"),

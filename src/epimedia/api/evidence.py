@@ -22,6 +22,7 @@ _COMMA = re.compile(r",(?![^\[]*\])")  # that is not in the name of a patch
 
 File: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 Data: TypeAlias = "File | Sequence[File]"
+Names: TypeAlias = Sequence[str] | str | None
 
 
 def names(given: Any, what: str) -> list[str] | None:
@@ -40,7 +41,7 @@ def names(given: Any, what: str) -> list[str] | None:
 
 
 def places(
-    model: Model, data: Data, options: Mapping[str, Any], by: str | None = None
+    model: Model, data: "Data | None", options: Mapping[str, Any], by: str | None = None
 ) -> list[Evidence]:
     """`options` are `columns`, `start`, `end` and those of `data`."""
     known = ["columns", "start", "end", *(field.name for field in fields(Reading))]
@@ -68,6 +69,13 @@ def places(
     for note in found[0].notes:
         noted(note)
     return found
+
+
+def shown(data: Any) -> Any:
+    """As the end of a report names it."""
+    if isinstance(data, list | tuple):
+        return list(map(shown, data))
+    return str(data) if isinstance(data, str | os.PathLike) else "a DataFrame"
 
 
 def _columns(model: Model, given: Any) -> dict[str, str]:

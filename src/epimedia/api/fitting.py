@@ -1,29 +1,29 @@
-"""`fit` and `compare`, and their results."""
+"""`fit` and its result."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epimedia.api.evidence import Data, names, places
+from epimedia.api.evidence import Data, Names, names, places, shown
 from epimedia.api.reported import Reported
 from epimedia.dynamics.progress import working_on
 from epimedia.engine import request
 from epimedia.errors import InputError, announced, needing
 from epimedia.formats.catalogue import ModelLike, load
 from epimedia.formats.files import write_text
-from epimedia.inference.comparison import Ranking
 from epimedia.inference.curves import Curve, curves_of
 from epimedia.inference.fitting import Fitted
 from epimedia.inference.likelihood import SEARCH_RTOL
 from epimedia.inference.maximum import Problem
 from epimedia.inference.predictor import Conduct
 from epimedia.inference.saved import is_saved_fit, read_fit, source_data
-from epimedia.report.data import plain, to_json, with_model
-from epimedia.report.fit_summary import estimate_table, fit_summary, rank_table, ranking_summary
+from epimedia.report.data import with_model
+from epimedia.report.fit_summary import estimate_table, fit_summary
+from epimedia.report.json_text import plain, to_json
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,45 +93,11 @@ class Fit(Fitted, Reported):
         return fit_summary(self)
 
 
-class Comparison(Ranking, Reported):
-    """The scenarios, best first, with `best` as a `Fit`. Printed, it is the command's summary."""
-
-    best: Fit
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `epimedia compare --json` prints."""
-        return with_model(self, best=self.best.to_dict())
-
-    def to_pandas(self) -> "pd.DataFrame":
-        """A row for each scenario."""
-        import pandas as pd
-
-        return pd.DataFrame(rank_table(self))
-
-    def plot(self) -> "Figure":
-        """The data against the fit of each scenario."""
-        from epimedia.report.figures.fits import ranking_figure
-
-        curves = []
-        for rank in self.ranking:
-            problem = self._problems[rank.scenario]
-            curves.append((rank, curves_of(problem, problem.space.point(rank.estimates))))
-        return ranking_figure(self.best._evidence, curves)
-
-    def _page(self, in_notebook: bool) -> "Page":
-        from epimedia.report.pages.fits import ranking_page
-
-        return ranking_page(self, self.plot, lambda: self.best._curves)
-
-    def __repr__(self) -> str:
-        return ranking_summary(self)
-
-
 def fit(
     model: ModelLike,
     data: "Data | None" = None,
     *,
-    estimate: Sequence[str] | str | None = None,
+    estimate: Names = None,
     posterior: bool = False,
     ess: int = 1000,
     seed: int = 0,
@@ -164,68 +130,16 @@ def fit(
     request.check_options(SEARCH_RTOL, workers)
     size, listed = request.whole("ess", ess, 100), names(estimate, "estimate")
     (evidence,) = places(model, data, reading)
-    problem, random = (
-        Problem(evidence, listed, Conduct(workers=workers)),
-        np.random.default_rng(seed),
-    )
+    problem = Problem(evidence, listed, Conduct(workers=workers))
+    random = np.random.default_rng(seed)
     problem.check_estimable()
     working_on("searching for the maximum")
     result = Fit._of(problem, problem.maximum(random), size if posterior else None, random)
-    return announced(
-        result._made_by(
-            "fit",
-            [model],
-            shown(data),
-            estimate=estimate,
-            posterior=posterior or None,
-            seed=seed,
-            **reading,
-        )
-    )
+    options = {"estimate": estimate, "posterior": posterior or None, "seed": seed, **reading}
+    return announced(result._made_by("fit", [model], shown(data), **options))
 
 
 def opened(path: Any) -> Fit:
     result = read_fit(Path(path), Fit)
     result._models, result._call = [result._evidence.model], f"em.fit({str(path)!r})"
     return result
-
-
-def compare(
-    model: ModelLike,
-    data: Data,
-    *,
-    scenarios: Sequence[str] | str | None = None,
-    estimate: Sequence[str] | str | None = None,
-    seed: int = 0,
-    workers: int | None = None,
-    **reading: Any,
-) -> Comparison:
-    """Fit each scenario of a model, and rank them by AIC.
-
-    A scenario is charged only for the parameters that it uses. `scenarios` picks some; "base" is
-    the model as it stands. The other arguments are those of `fit`.
-    """
-    model = load(model)
-    request.check_seed(seed)
-    request.check_options(SEARCH_RTOL, workers)
-    chosen, listed = names(scenarios, "scenarios"), names(estimate, "estimate")
-    (evidence,) = places(model, data, reading)
-    result = Comparison._of(Fit, evidence, chosen, listed, Conduct(workers=workers), seed)
-    for each in (result, result.best):
-        each._made_by(
-            "compare",
-            [model],
-            shown(data),
-            scenarios=scenarios,
-            estimate=estimate,
-            seed=seed,
-            **reading,
-        )
-    return announced(result)
-
-
-def shown(data: Any) -> Any:
-    """As the end of a report names it."""
-    if isinstance(data, list | tuple):
-        return list(map(shown, data))
-    return str(data) if isinstance(data, str | os.PathLike) else "a DataFrame"

@@ -1,41 +1,31 @@
-"""`forecast` and `backtest`, and their results."""
+"""`forecast` and its result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from epimedia.api.evidence import Data, names, places
-from epimedia.api.fitting import Fit, opened, shown
+from epimedia.api.evidence import Data, Names, places, shown
+from epimedia.api.fitting import Fit, opened
+from epimedia.api.method import Asked
 from epimedia.api.reported import Reported
-from epimedia.engine import request
-from epimedia.errors import InputError, announced, printable, suggest
+from epimedia.errors import InputError, announced
 from epimedia.formats.catalogue import ModelLike, load
-from epimedia.inference.backtesting import Record
-from epimedia.inference.comparison import BASE, candidates
-from epimedia.inference.evidence import Evidence
 from epimedia.inference.forecasting import Method
-from epimedia.inference.likelihood import SEARCH_RTOL
 from epimedia.inference.outlooks import Outlooks
 from epimedia.inference.saved import is_saved_fit
-from epimedia.model import limits
-from epimedia.model.model import document_of, replaced_in
+from epimedia.model.model import document_of
 from epimedia.report.data import with_model
 from epimedia.report.forecast_summary import (
     hub_table,
     outlooks_summary,
-    record_summary,
-    trial_table,
 )
 from epimedia.studies.running import crew_of
-from epimedia.tables.clock import stamp_of
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
     from epimedia.report.pages.blocks import Page
-
-Names = Sequence[str] | str | None
 
 
 class Forecast(Outlooks, Reported):
@@ -72,34 +62,6 @@ class Forecast(Outlooks, Reported):
         return outlooks_summary(self)
 
 
-class Backtest(Record, Reported):
-    """Scores of past forecasts against the flat baseline. Printed, it is the command's summary."""
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `epimedia backtest --json` prints."""
-        return with_model(self)
-
-    def to_pandas(self) -> "pd.DataFrame":
-        """Every forecast in the hubverse layout, with `observed` and `baseline`."""
-        import pandas as pd
-
-        return pd.DataFrame(trial_table(self))
-
-    def plot(self) -> "Figure":
-        """The forecasts of the first target against what happened."""
-        from epimedia.report.figures.fans import record_figure
-
-        return record_figure(self)
-
-    def _page(self, in_notebook: bool) -> "Page":
-        from epimedia.report.pages.forecasts import backtest_page
-
-        return backtest_page(self, self.plot)
-
-    def __repr__(self) -> str:
-        return record_summary(self)
-
-
 def forecast(
     model: ModelLike | Fit,
     data: "Data | None" = None,
@@ -131,151 +93,31 @@ def forecast(
         scheduler: The address of a Dask scheduler, or a Dask client, to do the places.
         estimate, seed, workers, **reading: As for `fit`.
     """
-    earlier = model if isinstance(model, Fit) else opened(model) if is_saved_fit(model) else None
-    if earlier and (data is not None or by or estimate or any(reading.values())):
-        raise InputError(
-            "a fit holds its data and what is estimated, so give neither\nOr give the model file."
-        )
-    evidence = [earlier._evidence] if earlier else places(load(model), data, reading, by)  # type: ignore[arg-type]
-    own = document_of(evidence[0].model).forecast
-    listed = [x for x in earlier.estimates if x not in own.set] if earlier else estimate
-    method = _method(evidence, horizon, target, listed, window, drift, ensemble, seed, workers)
-    if earlier:  # What a fit held fixed stays so.
-        method = replace(
-            method, values={n: x for n, x in own.set.items() if n in earlier.estimates}
-        )
-    draws: Any = (
-        earlier
-        and not ensemble
-        and (earlier._draws or {name: x.value for name, x in earlier.estimates.items()})
-    )
-    with crew_of(workers, scheduler) as crew:
-        result = Forecast._of(evidence, method, draws or None, crew)
-    options = {
-        "target": target,
-        "by": by,
-        "estimate": estimate,
-        "window": window,
-        "drift": drift,
-        "ensemble": ensemble,
-    }
-    given = [] if earlier else [shown(data)]
-    return announced(
-        result._made_by(
-            "forecast",
-            [evidence[0].model],
-            *given,
-            horizon=horizon,
-            **options,
-            seed=seed,
-            **reading,
-        )
-    )
-
-
-def backtest(
-    model: ModelLike,
-    data: Data,
-    *,
-    horizon: int,
-    every: int | None = None,
-    first: Any = None,
-    target: Names = None,
-    by: str | None = None,
-    estimate: Names = None,
-    window: float | None = None,
-    drift: Mapping[str, float] | None = None,
-    ensemble: Names = None,
-    seed: int = 0,
-    workers: int | None = None,
-    scheduler: Any = None,
-    **reading: Any,
-) -> Backtest:
-    """Forecast from many origins, each with only the rows up to it, and score the forecasts.
-
-    Args:
-        every: The rows from one origin to the next; by default the horizon.
-        first: The date or time of the first origin; by default that of the eighth value.
-
-    The other arguments are those of `forecast`.
-    """
-    model = load(model)
-    evidence = places(model, data, reading, by)
-    method = _method(evidence, horizon, target, estimate, window, drift, ensemble, seed, workers)
-    step = method.horizon if every is None else request.whole("every", every, 1)
-    firsts = [
-        None
-        if first is None
-        else float(x.clock.time(stamp_of(first, "--first", x.clock.has_dates)))
-        for x in evidence
-    ]
-    with crew_of(workers, scheduler) as crew:
-        result = Backtest._of(evidence, method, firsts, step, crew)
-    options = {
-        "every": every,
-        "first": first,
-        "target": target,
-        "by": by,
-        "estimate": estimate,
-        "window": window,
-        "drift": drift,
-        "ensemble": ensemble,
-    }
-    return announced(
-        result._made_by(
-            "backtest", [model], shown(data), horizon=horizon, **options, seed=seed, **reading
-        )
-    )
-
-
-def _method(
-    evidence: Sequence[Evidence],
-    horizon: int,
-    target: Names,
-    estimate: Names,
-    window: float | None,
-    drift: Mapping[str, float] | None,
-    ensemble: Names,
-    seed: int,
-    workers: int | None,
-) -> Method:
-    model, observed = (
-        evidence[0].model,
-        list(dict.fromkeys(name for x in evidence for name in x.tracks)),
-    )
-    request.check_seed(seed)
-    request.check_options(SEARCH_RTOL, workers)
-    if (rows := request.whole("horizon", horizon, 1)) > limits.HORIZON:
-        raise InputError(f"a horizon of {rows:,} rows is past the limit of {limits.HORIZON:,}")
-    targets, members = names(target, "target") or observed, names(ensemble, "ensemble") or [BASE]
-    for name in (name for name in targets if name not in observed):
-        raise InputError(
-            printable(
-                "unknown target "
-                f"'{name[:100]}'\n{suggest(name, observed, 'observations with data')}"
+    asked = Asked(horizon, target, estimate, window, drift, ensemble, seed)
+    draws: Any = None
+    if isinstance(model, Fit) or is_saved_fit(model):
+        if data is not None or by or estimate or any(reading.values()):
+            raise InputError(
+                "a fit holds its data and what is estimated, so give neither\nOr give the "
+                "model file."
             )
-        )
-    candidates(model, members)
-    own = document_of(model).forecast
-    if drift is not None and not isinstance(drift, Mapping):
-        raise InputError('drift gives a size for each parameter, as in {"beta": 0.02}')
-    sizes = own.drift | {
-        name: size and request.positive(f"the drift of '{name}'", size)
-        for name, size in (drift or {}).items()
-    }
-    for name in (name for name in sizes if name not in document_of(model).parameters):
-        hint = suggest(str(name), document_of(model).parameters, "parameters")
-        raise InputError(printable(f"unknown parameter '{name}' to drift\n{hint}"))
-    span = own.window if window is None else window and request.positive("window", window)
-    listed = names(estimate, "estimate")
-    chosen = {*(listed or ()), *replaced_in(model)}
-    return Method(
-        rows,
-        listed,
-        span or None,
-        {n: x for n, x in sizes.items() if x},
-        members,
-        targets,
-        seed,
-        {name: x for name, x in own.set.items() if name not in chosen},
-    )
+        earlier = model if isinstance(model, Fit) else opened(model)
+        evidence, given = [earlier._evidence], []
+        method = _following(earlier, asked, workers)
+        if not ensemble:
+            draws = earlier._draws or {name: x.value for name, x in earlier.estimates.items()}
+    else:
+        evidence, given = places(load(model), data, reading, by), [shown(data)]
+        method = asked.method(evidence, workers)
+    with crew_of(workers, scheduler) as crew:
+        result = Forecast._of(evidence, method, draws, crew)
+    options = {**vars(asked), "by": by, **reading}
+    return announced(result._made_by("forecast", [evidence[0].model], *given, **options))
+
+
+def _following(earlier: Fit, asked: Asked, workers: int | None) -> Method:
+    """What a fit held fixed stays so, whatever its model sets for forecasts."""
+    own = document_of(earlier._evidence.model).forecast.set
+    estimated = [name for name in earlier.estimates if name not in own]
+    method = replace(asked, estimate=estimated).method([earlier._evidence], workers)
+    return replace(method, values={name: x for name, x in own.items() if name in earlier.estimates})

@@ -1,6 +1,5 @@
 """`simulate`."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +9,7 @@ from epimedia.api.runs import Runs
 from epimedia.engine import request
 from epimedia.engine.chance import LEAPS, JumpProcess
 from epimedia.engine.simulation import Failure, run, series_names
-from epimedia.errors import ComputationError, EpimediaWarning, InputError
+from epimedia.errors import ComputationError, InputError, announced
 from epimedia.formats.catalogue import ModelLike, load
 from epimedia.formats.columns import check_countable, shown_names, with_jumps_tracked, with_shown
 from epimedia.model.model import system_of
@@ -83,9 +82,10 @@ def simulate(
             sample = sampled(process, count, len(times), crew)
         if len(sample.failures) == count:
             raise ComputationError(sample.failures[0].message)
-        notes = _announced(process.warnings, sample.failures, count)
+        notes = _with_failures(process.warnings, sample.failures, count)
         series = dict(zip(process.names, sample.series, strict=True))
-        return Runs(model, times, sample.failures, notes, series, extinction_of(sample.extinction))
+        extinction = extinction_of(sample.extinction)
+        return announced(Runs(model, times, sample.failures, notes, series, extinction))
     for name, given in {"runs": runs, "method": method, "scheduler": scheduler}.items():
         if given is not None:
             raise InputError(f"'{name}' is for stochastic runs\nAdd --stochastic, or leave it out.")
@@ -98,17 +98,16 @@ def simulate(
     result = run(with_jumps_tracked(model), times, rtol, varied, flows=totalled, workers=workers)
     if result.failures and not varied:
         raise ComputationError(result.failures[0].message)
-    notes = _announced(result.warnings, result.failures, count)
+    notes = _with_failures(result.warnings, result.failures, count)
     solved = result.solution.series if varied else result.solution.series[:, 0]
     series = with_shown(model, dict(zip(result.names, solved, strict=True)), times, varied)
-    return Runs(model, times, result.failures, notes, series)
+    return announced(Runs(model, times, result.failures, notes, series))
 
 
-def _announced(
+def _with_failures(
     notes: tuple[str, ...], failures: tuple[Failure, ...], count: int
 ) -> tuple[str, ...]:
-    for first in failures[:1]:
-        notes += (f"{len(failures)} of {count} runs failed; run {first.run}: {first.message}",)
-    for note in notes:
-        warnings.warn(note, EpimediaWarning, stacklevel=3)
-    return notes
+    if not failures:
+        return notes
+    first = failures[0]
+    return (*notes, f"{len(failures)} of {count} runs failed; run {first.run}: {first.message}")

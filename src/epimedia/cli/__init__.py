@@ -19,7 +19,7 @@ from epimedia.cli.explore import explore
 from epimedia.cli.fit import compare, fit
 from epimedia.cli.forecast import backtest, forecast
 from epimedia.cli.groups import flattened
-from epimedia.cli.options import COMMAND
+from epimedia.cli.output import COMMAND
 from epimedia.cli.reproduce import reproduce
 from epimedia.cli.sensitivity import sensitivity
 from epimedia.cli.simulate import simulate

@@ -1,11 +1,12 @@
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import epimedia as em
-from epimedia.cli import options
+from epimedia.cli import options, output
 from epimedia.cli.choice import Choice
 from epimedia.cli.progress import progress_shown
 from epimedia.errors import InputError
@@ -18,9 +19,8 @@ def analyze(
     json: options.Json = False,
     out: Annotated[
         Path | None,
-        typer.Option(
-            metavar="PATH",
-            help="Also write a report (.html), the time course (.png, .svg, .pdf) or .json.",
+        options.out_option(
+            "Also write a report (.html), the time course (.png, .svg, .pdf) or .json."
         ),
     ] = None,
     plane: Annotated[
@@ -29,10 +29,10 @@ def analyze(
     ] = None,
 ) -> None:
     """Find R0, every equilibrium, periodic orbits, and what media changes."""
-    kind = options.out_format(out, (".html", *options.FIGURES, ".json"))
+    kind = output.out_format(out, (".html", *output.FIGURES, ".json"))
     chosen = choice.model()
     shown = [] if plane is None else [name.strip() for name in plane.split(",")]
-    if shown and (len(set(shown)) != 2 or len(shown) != 2 or kind not in options.FIGURES):
+    if shown and (len(set(shown)) != 2 or len(shown) != 2 or kind not in output.FIGURES):
         raise InputError(
             f"--plane {plane}: name two states and a figure, as in --plane S,I --out a.png"
         )
@@ -41,17 +41,9 @@ def analyze(
     with progress_shown():
         result = em.analyze(chosen, until=until, seed=seed)
 
-    from epimedia.report.data import to_json
     from epimedia.report.summary import summary
 
     for warning in result.warnings:
         warnings.warn(warning, em.EpimediaWarning, stacklevel=1)
-    options.write(
-        [to_json(result.to_dict()) if json else summary(result, options.emphasis()) + "\n"]
-    )
-    if kind == ".json":
-        options.write([to_json(result.to_dict())], out)
-    elif kind == ".html" and out:
-        options.write_report(result, out)
-    elif out:
-        options.write_figure(result.plot_phase_plane(*shown) if shown else result.plot(), out)
+    figure = partial(result.plot_phase_plane, *shown) if shown else None
+    output.deliver(result, json, out, summary=summary, figure=figure)

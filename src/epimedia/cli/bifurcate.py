@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 import epimedia as em
-from epimedia.cli import options
+from epimedia.cli import options, output
 from epimedia.cli.choice import Choice
 from epimedia.cli.progress import progress_shown
 from epimedia.errors import InputError
@@ -29,7 +29,7 @@ def bifurcate(
     out: options.AlsoOut = None,
 ) -> None:
     """Follow every equilibrium and cycle as one parameter varies, or map two."""
-    options.out_format(out, options.USUAL)
+    output.out_format(out, output.USUAL)
     ranges = dict(options.range_of(text, "Steps are chosen for you.") for text in vary)
     if len(ranges) < len(vary) or len(vary) > 2:
         raise InputError("give --vary once, or twice for two different parameters")
@@ -42,6 +42,7 @@ def bifurcate(
     from epimedia.report.data import branch_table
     from epimedia.report.diagram_summary import diagram_summary
 
-    options.tell(result, json, diagram_summary)
     result._shown = show
-    options.write_result(result, out, branch_table)
+    output.deliver(
+        result, json, out, summary=diagram_summary, rows=output.table_of(result, branch_table)
+    )

@@ -2,17 +2,15 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import epimedia as em
-from epimedia.cli import options
+from epimedia.cli import options, output
 from epimedia.cli.choice import Choice
 from epimedia.errors import printable
 
 
 def models(json: options.Json = False) -> None:
     """List the built-in models."""
-    from epimedia.report.data import to_json
+    from epimedia.report.json_text import to_json
     from epimedia.report.text import paragraph
 
     entries = [
@@ -28,33 +26,33 @@ def models(json: options.Json = False) -> None:
         for name, model in em.models().items()
     ]
     if json:
-        options.write([to_json({"models": entries})])
+        output.write([to_json({"models": entries})])
         return
     for entry in entries:
         lines = paragraph(str(entry["title"]), 0, f"{entry['name']:17}")
         lines += [
             line for key in ("description", "citation") for line in paragraph(str(entry[key]), 17)
         ]
-        options.write(line + "\n" for line in (*lines, ""))
-    options.write(["Start your own from one: epimedia show sei-exponential --out mine.toml\n"])
+        output.write(line + "\n" for line in (*lines, ""))
+    output.write(["Start your own from one: epimedia show sei-exponential --out mine.toml\n"])
 
 
 def show(
     choice: Choice,
     json: options.Json = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="PATH", help="Write a .toml file instead of printing.")
+        Path | None, options.out_option("Write a .toml file instead of printing.")
     ] = None,
 ) -> None:
     """Print a model's file, to start your own from."""
-    options.out_format(out, (".toml",))
+    output.out_format(out, (".toml",))
     chosen = choice.model()
     if out:
-        options.write([em.show(chosen)], out)
+        output.write([em.show(chosen)], out)
     if json:
         from epimedia.formats.toml_model import tables_of
-        from epimedia.report.data import to_json
+        from epimedia.report.json_text import to_json
 
-        options.write([to_json(tables_of(chosen))])
+        output.write([to_json(tables_of(chosen))])
     elif not out:
-        options.write([printable(em.show(chosen)) if sys.stdout.isatty() else em.show(chosen)])
+        output.write([printable(em.show(chosen)) if sys.stdout.isatty() else em.show(chosen)])

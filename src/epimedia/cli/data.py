@@ -1,11 +1,10 @@
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import epimedia as em
-from epimedia.cli import options
-from epimedia.cli.reading import Reading, as_typed, check_not_overwritten
+from epimedia.cli import options, output
+from epimedia.cli.reading import Reading, as_typed
 
 
 def data(
@@ -19,26 +18,14 @@ def data(
     ],
     reading: Reading,
     json: options.Json = False,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="PATH", help="Write .csv, .json, .png, .svg or .pdf instead of printing."
-        ),
-    ] = None,
+    out: options.OutInstead = None,
 ) -> None:
     """Print one series from a data file as CSV, as a fit would see it."""
-    kind = options.out_format(out, (".csv", ".json", *options.FIGURES))
-    check_not_overwritten(file, out)
+    output.out_format(out, (".csv", ".json", *output.FIGURES))
+    output.check_not_overwritten(file, out)
     series = em.data(file, as_typed(column), **reading.keywords())
 
-    from epimedia.report.data import series_pieces, to_json
+    from epimedia.report.csv_text import series_pieces
 
-    options.note(series.notes)
-    if out and kind in options.FIGURES:
-        options.write_figure(series.plot(), out)
-    elif out:
-        options.write(
-            [to_json(series.to_dict())] if kind == ".json" else series_pieces(series), out
-        )
-    if json or not out:
-        options.write([to_json(series.to_dict())] if json else series_pieces(series))
+    output.note(series.notes)
+    output.deliver(series, json, out, rows=lambda: series_pieces(series))

@@ -7,10 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from epimedia.cli import options
-from epimedia.cli.reading import (
-    as_typed,
-    check_not_overwritten,
-)
+from epimedia.cli.output import check_not_overwritten
+from epimedia.cli.reading import as_typed
 from epimedia.errors import InputError
 
 

@@ -1,16 +1,19 @@
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import epimedia as em
-from epimedia.cli import options
+from epimedia.cli import options, output
 from epimedia.cli.choice import Choice
 from epimedia.cli.evidence import Files
 from epimedia.cli.progress import progress_shown
 from epimedia.cli.reading import Reading
 from epimedia.errors import InputError, needing
+from epimedia.formats.files import drafting
 
 
 def fit(
@@ -28,17 +31,14 @@ def fit(
     json: options.Json = False,
     out: Annotated[
         Path | None,
-        typer.Option(
-            metavar="PATH",
-            help=(
-                "Also write the saved fit (.json), a report (.html), a figure, the estimates "
-                "(.csv), the fitted model (.toml), or the posterior for ArviZ (.nc)."
-            ),
+        options.out_option(
+            "Also write the saved fit (.json), a report (.html), a figure, the estimates "
+            "(.csv), the fitted model (.toml), or the posterior for ArviZ (.nc)."
         ),
     ] = None,
 ) -> None:
     """Estimate parameters from data, with intervals. MODEL alone may be a saved fit."""
-    kind = options.out_format(out, (".json", ".html", *options.FIGURES, ".csv", ".toml", ".nc"))
+    kind = output.out_format(out, (".json", ".html", *output.FIGURES, ".csv", ".toml", ".nc"))
     if kind == ".nc":
         if not posterior and files.files:
             raise InputError(f"--out {out} holds a posterior\nAdd --posterior.")
@@ -50,21 +50,20 @@ def fit(
             chosen, posterior=posterior, ess=ess, seed=seed, workers=workers, **keywords
         )
 
-    from epimedia.formats.files import drafting
     from epimedia.report.fit_summary import estimate_table, fit_summary
 
-    options.tell(result, json, fit_summary)
-    if out and kind == ".json":
-        result.save(out)
-        options.wrote(out)
-    elif out and kind == ".nc":
-        with drafting(out) as draft:
-            result.to_arviz().to_netcdf(str(draft))
-        options.wrote(out)
-    elif kind == ".toml":
-        options.write([em.show(result.model)], out)
-    else:
-        options.write_result(result, out, estimate_table)
+    writers: dict[str, Callable[[Path], None]] = {
+        ".json": result.save,
+        ".toml": partial(em.convert, result.model),
+        ".nc": partial(_write_posterior, result),
+    }
+    rows = output.table_of(result, estimate_table)
+    output.deliver(result, json, out, summary=fit_summary, rows=rows, writers=writers)
+
+
+def _write_posterior(result: "em.Fit", out: Path) -> None:
+    with drafting(out) as draft:
+        result.to_arviz().to_netcdf(str(draft))
 
 
 def compare(
@@ -77,11 +76,9 @@ def compare(
     out: options.AlsoOut = None,
 ) -> None:
     """Fit each scenario of a model, and rank them. --scenario picks some."""
-    options.out_format(out, options.USUAL)
-    chosen, keywords = (
-        replace(choice, scenario=None).model(),
-        files.keywords(out) | reading.keywords(),
-    )
+    output.out_format(out, output.USUAL)
+    chosen = replace(choice, scenario=None).model()
+    keywords = files.keywords(out) | reading.keywords()
     with progress_shown():
         result = em.compare(
             chosen, scenarios=choice.scenario or None, seed=seed, workers=workers, **keywords
@@ -89,5 +86,6 @@ def compare(
 
     from epimedia.report.fit_summary import rank_table, ranking_summary
 
-    options.tell(result, json, ranking_summary)
-    options.write_result(result, out, rank_table)
+    output.deliver(
+        result, json, out, summary=ranking_summary, rows=output.table_of(result, rank_table)
+    )

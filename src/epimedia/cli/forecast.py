@@ -5,11 +5,11 @@ from typing import Annotated, Any
 import typer
 
 import epimedia as em
-from epimedia.cli import options
+from epimedia.cli import options, output
 from epimedia.cli.choice import Choice
 from epimedia.cli.evidence import Files
 from epimedia.cli.progress import progress_shown
-from epimedia.cli.reading import Reading, check_not_overwritten
+from epimedia.cli.reading import Reading
 from epimedia.errors import InputError
 
 
@@ -47,7 +47,11 @@ class Method:
 
     def keywords(self) -> dict[str, Any]:
         lists = {"target": self.target or None, "ensemble": self.ensemble or None}
-        return vars(self) | lists | {"drift": options.varied(self.drift or (), _drift) or None}
+        return (
+            vars(self)
+            | lists
+            | {"drift": options.by_name(self.drift or (), _drift, "--drift") or None}
+        )
 
 
 def _drift(text: str) -> tuple[str, float]:
@@ -66,28 +70,21 @@ def forecast(
     json: options.Json = False,
     out: Annotated[
         Path | None,
-        typer.Option(
-            metavar="PATH", help="Write .csv, .html, .json, .png, .svg or .pdf instead of printing."
-        ),
+        options.out_option("Write .csv, .html, .json, .png, .svg or .pdf instead of printing."),
     ] = None,
 ) -> None:
     """Print forecast quantiles in the hubverse layout. MODEL alone may be a saved fit."""
-    options.out_format(out, options.USUAL)
-    check_not_overwritten(choice.name, out)
-    chosen, keywords = (
-        choice.model_or_fit(),
-        files.keywords(out) | reading.keywords() | method.keywords(),
-    )
+    output.out_format(out, output.USUAL)
+    output.check_not_overwritten(choice.name, out)
+    chosen = choice.model_or_fit()
+    keywords = files.keywords(out) | reading.keywords() | method.keywords()
     with progress_shown():
         result = em.forecast(chosen, **keywords)
 
-    from epimedia.report.data import table_pieces, to_json
     from epimedia.report.forecast_summary import hub_table
 
-    options.note(result.notes)
-    options.write_result(result, out, hub_table)
-    if json or not out:
-        options.write([to_json(result.to_dict())] if json else table_pieces(hub_table(result)))
+    output.note(result.notes)
+    output.deliver(result, json, out, rows=output.table_of(result, hub_table))
 
 
 def backtest(
@@ -106,15 +103,14 @@ def backtest(
     out: options.AlsoOut = None,
 ) -> None:
     """Score forecasts from past origins against repeating the last value."""
-    options.out_format(out, options.USUAL)
-    chosen, keywords = (
-        choice.model(),
-        files.keywords(out) | reading.keywords() | method.keywords(),
-    )
+    output.out_format(out, output.USUAL)
+    chosen = choice.model()
+    keywords = files.keywords(out) | reading.keywords() | method.keywords()
     with progress_shown():
         result = em.backtest(chosen, every=every, first=first, **keywords)
 
     from epimedia.report.forecast_summary import record_summary, trial_table
 
-    options.tell(result, json, record_summary)
-    options.write_result(result, out, trial_table)
+    output.deliver(
+        result, json, out, summary=record_summary, rows=output.table_of(result, trial_table)
+    )

@@ -1,28 +1,19 @@
-"""The arguments that commands share, and where their results go."""
+"""The options that commands share, and the reading of their values."""
 
 import re
-import sys
 from collections.abc import Callable, Iterable
-from contextvars import ContextVar
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 import epimedia as em
-from epimedia.cli.progress import progress_shown
-from epimedia.errors import InputError, printable, suggest
-from epimedia.formats.files import check_writable, replacing
+from epimedia.errors import InputError, suggest
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-    from epimedia.api.reported import Reported
+def out_option(help: str) -> Any:
+    return typer.Option(metavar="PATH", help=help)
 
-FIGURES = (".png", ".svg", ".pdf")
-USUAL = (".html", *FIGURES, ".json", ".csv")
-COMMAND = ContextVar("command", default="epimedia")  # as it was typed
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="Scatters the starts of searches.")]
@@ -37,10 +28,10 @@ Scheduler = Annotated[
 ]
 AlsoOut = Annotated[
     Path | None,
-    typer.Option(
-        metavar="PATH",
-        help="Also write a report (.html), the figure (.png, .svg, .pdf), .json or .csv.",
-    ),
+    out_option("Also write a report (.html), the figure (.png, .svg, .pdf), .json or .csv."),
+]
+OutInstead = Annotated[
+    Path | None, out_option("Write .csv, .json, .png, .svg or .pdf instead of printing.")
 ]
 Rtol = Annotated[float, typer.Option(metavar="TOL", help="The relative error allowed in a step.")]
 MEASURES = "R0, endemic(X), peak(X), peak_time(X), final(X), total(FLOW) or time_below(X, LEVEL)"
@@ -53,11 +44,13 @@ def assignment(text: str) -> tuple[str, str, str]:
     return found[1].strip(), found[2], found[3].strip()
 
 
-def varied(texts: Iterable[str], read: Callable[[str], tuple[str, Any]]) -> dict[str, Any]:
+def by_name(
+    texts: Iterable[str], read: Callable[[str], tuple[str, Any]], option: str = "--vary"
+) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for name, how in map(read, texts):
         if name in found:
-            raise InputError(f"--vary names '{name}' twice")
+            raise InputError(f"{option} names '{name}' twice")
         found[name] = how
     return found
 
@@ -80,71 +73,3 @@ def check_state(model: "em.Model", name: str, option: str) -> None:
         raise InputError(
             f"{option}: unknown state '{name}'\n{suggest(name, model.states, 'states')}"
         )
-
-
-def out_format(out: Path | None, allowed: tuple[str, ...]) -> str:
-    """The extension of --out, checked before any work is done."""
-    if out is None:
-        return ""
-    if out.suffix.lower() not in allowed:
-        raise InputError(
-            f"--out {out}: the extension sets the format, and must be one of {', '.join(allowed)}"
-        )
-    check_writable(out)
-    return out.suffix.lower()
-
-
-def emphasis() -> Callable[[str], str]:
-    return partial(typer.style, bold=True) if sys.stdout.isatty() else str
-
-
-def write(pieces: Iterable[str], out: Path | None = None) -> None:
-    if out is None:
-        sys.stdout.writelines(pieces)
-        sys.stdout.flush()
-        return
-    with replacing(out) as file:
-        file.writelines(piece.encode() for piece in pieces)
-    wrote(out)
-
-
-def write_figure(figure: "Figure", out: Path) -> None:
-    from epimedia.report.figures.style import save
-
-    save(figure, out)
-    wrote(out)
-
-
-def write_report(result: "Reported", out: Path) -> None:
-    with progress_shown():
-        page = result._html(COMMAND.get())
-    write([page], out)
-
-
-def tell(result: Any, json: bool, summary: Callable[[Any, Callable[[str], str]], str]) -> None:
-    from epimedia.report.data import to_json
-
-    write([to_json(result.to_dict()) if json else summary(result, emphasis()) + "\n"])
-
-
-def write_result(result: Any, out: Path | None, table: Callable[[Any], Any]) -> None:
-    """In one of the `USUAL` formats."""
-    from epimedia.report.data import table_pieces, to_json
-
-    if out is None:
-        return
-    if (kind := out.suffix.lower()) == ".html":
-        write_report(result, out)
-    elif kind in FIGURES:
-        write_figure(result.plot(), out)
-    else:
-        write([to_json(result.to_dict())] if kind == ".json" else table_pieces(table(result)), out)
-
-
-def note(texts: Iterable[str]) -> None:
-    for text in texts:
-        print(printable(f"note: {text}"), file=sys.stderr)
-
-
-def wrote(out: Path) -> None:
-    print(f"Wrote {out}", file=sys.stderr)

@@ -1,7 +1,6 @@
 """The options of every command that reads a data file."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -61,8 +60,3 @@ class Reading:
 def as_typed(argument: str) -> str:
     """Under an ASCII locale, Python leaves the bytes of an accent undecoded."""
     return argument.encode(errors="surrogateescape").decode(errors="replace")
-
-
-def check_not_overwritten(file: str, out: Path | None) -> None:
-    if out and out.exists() and Path(file).exists() and out.samefile(file):
-        raise InputError(f"--out {out} would overwrite {file}\nChoose another name.")

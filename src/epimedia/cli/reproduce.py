@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 import epimedia as em
-from epimedia.cli import options
+from epimedia.cli import options, output
 from epimedia.cli.progress import progress_shown
 from epimedia.formats.files import check_folder
 
@@ -20,30 +20,30 @@ def reproduce(
     json: options.Json = False,
     out: Annotated[
         Path | None,
-        typer.Option(
-            metavar="PATH",
-            help="Also write a folder with every table and figure; or .html, .json or .csv.",
+        options.out_option(
+            "Also write a folder with every table and figure; or .html, .json or .csv."
         ),
     ] = None,
 ) -> None:
     """Recompute what the published papers state, claim by claim."""
-    is_file = out and not out.is_dir() and out.suffix.lower() in (*_FILES, *options.FIGURES)
-    kind = options.out_format(out, _FILES) if is_file else ""
-    if out and not is_file:
+    is_file = out and not out.is_dir() and out.suffix.lower() in (*_FILES, *output.FIGURES)
+    if is_file:
+        output.out_format(out, _FILES)
+    elif out:
         check_folder(out)
     with progress_shown():
         result = em.reproduce(model, seed=seed)
 
     from epimedia.papers.telling import claim_table, claims_summary
-    from epimedia.report.data import table_pieces, to_json
 
-    data = to_json(result.to_dict())
-    options.write([data if json else claims_summary(result._ledgers, options.emphasis()) + "\n"])
-    if out and kind == ".html":
-        options.write_report(result, out)
-    elif kind:
-        options.write([data] if kind == ".json" else table_pieces(claim_table(result.claims)), out)
-    elif out:
+    output.deliver(
+        result,
+        json,
+        out if is_file else None,
+        summary=lambda x, emphasis: claims_summary(x._ledgers, emphasis),
+        rows=output.table_of(result.claims, claim_table),
+    )
+    if out and not is_file:
         with progress_shown():
-            result._write(out, options.COMMAND.get())
-        options.wrote(out)
+            result._write(out, output.COMMAND.get())
+        output.wrote(out)

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 import epimedia as em
-from epimedia.cli import options
+from epimedia.cli import options, output
 from epimedia.cli.choice import Choice
 from epimedia.cli.progress import progress_shown
 from epimedia.errors import InputError
@@ -41,12 +41,12 @@ def sensitivity(
     out: options.AlsoOut = None,
 ) -> None:
     """Find which parameters matter to a measure, and by how much."""
-    options.out_format(out, options.USUAL)
+    output.out_format(out, output.USUAL)
     if len(measure) > 1:
         raise InputError("sensitivity takes one --measure at a time")
     hint = "--samples sets the number of points."
     ranges = (
-        options.varied(vary or (), lambda x: options.range_of(x, hint, may_be_log=True)) or None
+        options.by_name(vary or (), lambda x: options.range_of(x, hint, may_be_log=True)) or None
     )
     chosen = choice.model()
     with progress_shown():
@@ -66,5 +66,6 @@ def sensitivity(
     from epimedia.report.data import index_table
     from epimedia.report.levers_summary import levers_summary
 
-    options.tell(result, json, levers_summary)
-    options.write_result(result, out, index_table)
+    output.deliver(
+        result, json, out, summary=levers_summary, rows=output.table_of(result, index_table)
+    )

@@ -1,12 +1,11 @@
 import sys
 from itertools import chain
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import epimedia as em
-from epimedia.cli import options
+from epimedia.cli import options, output
 from epimedia.cli.choice import Choice
 from epimedia.cli.progress import progress_shown
 from epimedia.errors import InputError
@@ -40,15 +39,10 @@ def simulate(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     json: options.Json = False,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="PATH", help="Write .csv, .json, .png, .svg or .pdf instead of printing."
-        ),
-    ] = None,
+    out: options.OutInstead = None,
 ) -> None:
     """Print the time course as CSV."""
-    kind = options.out_format(out, (".csv", ".json", *options.FIGURES))
+    output.out_format(out, (".csv", ".json", *output.FIGURES))
     chosen = choice.model()
     levels = None if quantiles is None else _levels(quantiles, stochastic)
     with progress_shown():
@@ -67,19 +61,14 @@ def simulate(
             observe=observe,
         )
 
-    from epimedia.report.data import csv_pieces, to_json
+    from epimedia.report.csv_text import csv_pieces
     from epimedia.report.parts import extinction_in_words
 
     columns = result._columns() if levels is None else result._bands(levels)
     data = {"extinction": result.extinction} | columns if stochastic else columns
-    label = [f"# Simulated data: {' '.join(options.COMMAND.get().split())}\n"] * observe
+    label = [f"# Simulated data: {' '.join(output.COMMAND.get().split())}\n"] * observe
     rows = chain(label, csv_pieces(columns, stochastic or observe))
-    if out and kind in options.FIGURES:
-        options.write_figure(result.plot(), out)
-    elif out:
-        options.write([to_json(data)] if kind == ".json" else rows, out)
-    if json or not out:
-        options.write([to_json(data)] if json else rows)
+    output.deliver(result, json, out, rows=lambda: rows, data=lambda: data)
     if result.extinction:
         print(extinction_in_words(result.extinction, chosen, result.times[-1]), file=sys.stderr)
 

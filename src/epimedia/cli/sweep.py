@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import epimedia as em
-from epimedia.cli import options
+from epimedia.cli import options, output
 from epimedia.cli.choice import Choice
 from epimedia.cli.progress import progress_shown
 from epimedia.errors import InputError
@@ -33,16 +33,15 @@ def sweep(
     json: options.Json = False,
     out: Annotated[
         Path | None,
-        typer.Option(
-            metavar="PATH",
-            help="Write .csv, .html, .nc, .json, .png, .svg or .pdf instead of printing.",
+        options.out_option(
+            "Write .csv, .html, .nc, .json, .png, .svg or .pdf instead of printing."
         ),
     ] = None,
 ) -> None:
     """Print measures, such as R0 or a peak, over a grid of parameters as CSV."""
-    kind = options.out_format(out, (".csv", ".html", ".nc", ".json", *options.FIGURES))
-    axes = options.varied(vary, _axis)
-    if kind in options.FIGURES:
+    kind = output.out_format(out, (".csv", ".html", ".nc", ".json", *output.FIGURES))
+    axes = options.by_name(vary, _axis)
+    if kind in output.FIGURES:
         from epimedia.report.figures.sweeps import check_drawable
 
         check_drawable([_count(how) for how in axes.values()])
@@ -52,20 +51,10 @@ def sweep(
             chosen, axes, measure, until=until, rtol=rtol, workers=workers, scheduler=scheduler
         )
 
-    from epimedia.report.data import csv_in_blocks, to_json
+    from epimedia.report.csv_text import csv_in_blocks
 
     rows = csv_in_blocks(result._columns, math.prod(result.shape))
-    if out and kind in options.FIGURES:
-        options.write_figure(result.plot(), out)
-    elif out and kind == ".nc":
-        result.to_netcdf(out)
-        options.wrote(out)
-    elif out and kind == ".html":
-        options.write_report(result, out)
-    elif out:
-        options.write([to_json(result.to_dict())] if kind == ".json" else rows, out)
-    if json or not out:
-        options.write([to_json(result.to_dict())] if json else rows)
+    output.deliver(result, json, out, rows=lambda: rows, writers={".nc": result.to_netcdf})
 
 
 def _axis(text: str) -> tuple[str, Any]:

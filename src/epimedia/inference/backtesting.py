@@ -75,11 +75,9 @@ class Record(Score):
                 "values before one, "
                 "and one after\nChoose an earlier origin with --first."
             )
-        trials, failures, warnings = (
-            list[Trial](),
-            list[EpimediaError](),
-            [x.placed(w) for x in places for w in x.warnings],
-        )
+        trials = list[Trial]()
+        failures = list[EpimediaError]()
+        warnings = [x.placed(w) for x in places for w in x.warnings]
         for done, (found, said) in enumerate(crew.side_by_side(_Job(places, method), tasks), 1):
             working_on(f"{done:,} of {len(tasks):,} origins done")
             trials += found if isinstance(found, list) else []

@@ -97,10 +97,8 @@ def climb(hill: Hill, starts: Array, iterations: int, tolerance: float, who: Any
         is_up = gains > 0
         promise = (gradient * steps[:, 0]).sum(axis=1)
         before[active] = here
-        points[active[is_up]], heights[active[is_up]] = (
-            trials[each, best][is_up],
-            reached[each, best][is_up],
-        )
+        points[active[is_up]] = trials[each, best][is_up]
+        heights[active[is_up]] = reached[each, best][is_up]
         damping[active] = np.where(
             is_up, own * np.r_[_DAMPINGS, 1][best], np.maximum(1e4 * own, slope)
         )

@@ -88,16 +88,7 @@ class Ranking:
             )
             for name, delta in sorted(deltas.items(), key=lambda pair: pair[1])
         )
-        gap = deltas.get(COUNTERFACTUAL)
-        feedback = (
-            None
-            if gap is None
-            else "strong"
-            if gap >= STRONG
-            else "some"
-            if gap >= SOME
-            else "none"
-        )
+        feedback = _in_a_word(deltas[COUNTERFACTUAL]) if COUNTERFACTUAL in deltas else None
         warnings += [
             f"the search in '{x.scenario}' did not settle, so its AIC may be lower"
             for x in ranks
@@ -115,6 +106,10 @@ def candidates(model: Model, scenarios: Sequence[str] | None) -> dict[str, Model
         for x in names
     }
     return dict(sorted(found.items(), key=lambda pair: pair[0] != COUNTERFACTUAL))
+
+
+def _in_a_word(gap: float) -> str:
+    return "strong" if gap >= STRONG else "some" if gap >= SOME else "none"
 
 
 def _is_repeated(problems: Mapping[str, Problem]) -> bool:
@@ -147,8 +142,7 @@ def _maxima(problems: Mapping[str, Problem], seed: int) -> tuple[dict[str, Maxim
     for name in (name for name in tops if len(problems[name].space)):
         problem = problems[name]
         starts = np.array([problem.space.point(x) for x in known()])
-        if (again := leaders(climb(problem.likelihood, starts, 40, 1e-3), 8)).heights[0] > tops[
-            name
-        ].height + 0.01:
+        again = leaders(climb(problem.likelihood, starts, 40, 1e-3), 8)
+        if again.heights[0] > tops[name].height + 0.01:
             tops[name] = problem.polished(again)
     return tops, warnings

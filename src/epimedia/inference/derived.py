@@ -36,10 +36,8 @@ class Counterfactual:
 def counterfactual(model: Model, space: Space) -> Counterfactual | None:
     if COUNTERFACTUAL not in model.scenarios:
         return None
-    other, changed = (
-        model.with_scenario(COUNTERFACTUAL),
-        document_of(model).scenarios[COUNTERFACTUAL],
-    )
+    other = model.with_scenario(COUNTERFACTUAL)
+    changed = document_of(model).scenarios[COUNTERFACTUAL]
     kept = [k for k, name in enumerate(space.names) if name not in changed]
     if other == model and len(kept) == len(space):
         return None

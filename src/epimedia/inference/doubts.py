@@ -76,10 +76,8 @@ def doubts_of_chains(posterior: Mapping[str, Marginal], ess: int) -> Iterator[st
     if unmixed := [
         name for name, x in posterior.items() if not x.rhat < MIXED + 0.005 or x.ess < 0.9 * ess
     ]:
-        worst, least = (
-            max(x.rhat for x in posterior.values()),
-            min(x.ess for x in posterior.values()),
-        )
+        worst = max(x.rhat for x in posterior.values())
+        least = min(x.ess for x in posterior.values())
         yield (
             f"the chains have not converged for {', '.join(unmixed)} (R-hat up to {worst:.3f}, "
             f"effective sample size down to {least:,.0f}); fix or constrain what is not identified"

@@ -42,10 +42,9 @@ class Effective:
         linear = (slopes @ x[..., None])[..., 0]
         gains = slopes[..., :flows, :] * np.where(linear > 0, actual / linear, 1)[..., :flows, None]
         F = np.eye(size)[:, self._into] @ gains
-        gap, sizes = (
-            (actual - linear)[..., flows:],
-            (abs(slopes) @ x[..., None])[..., flows:, 0]
-            + abs(actual[..., :flows]).sum(-1, keepdims=True),
+        gap = (actual - linear)[..., flows:]
+        sizes = (abs(slopes) @ x[..., None])[..., flows:, 0] + abs(actual[..., :flows]).sum(
+            -1, keepdims=True
         )
         V = slopes[..., flows:, :] + np.where((abs(gap) > 1e-12 * sizes) & (x > 0), gap / x, 0)[
             ..., None

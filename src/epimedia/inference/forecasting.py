@@ -37,17 +37,18 @@ class Method:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        drifting = ", ".join(f"{name} by {size:g}" for name, size in self.drift.items())
-        values = ", ".join(f"{name} = {x:g}" for name, x in self.values.items())
-        texts = {
-            f"forecasts take {values}": values,
-            (
-                f"each forecast rests on a fit to the last {self.window or 0:g} units of time"
-            ): self.window,
-            f"these drift, in the logarithm over one unit of time: {drifting}": drifting,
-            f"the scenarios {', '.join(self.ensemble)} are pooled": len(self.ensemble) > 1,
-        }
-        return tuple(text for text, applies in texts.items() if applies)
+        notes = []
+        if self.values:
+            values = ", ".join(f"{name} = {x:g}" for name, x in self.values.items())
+            notes.append(f"forecasts take {values}")
+        if self.window:
+            notes.append(f"each forecast rests on a fit to the last {self.window:g} units of time")
+        if self.drift:
+            sizes = ", ".join(f"{name} by {size:g}" for name, size in self.drift.items())
+            notes.append(f"these drift, in the logarithm over one unit of time: {sizes}")
+        if len(self.ensemble) > 1:
+            notes.append(f"the scenarios {', '.join(self.ensemble)} are pooled")
+        return tuple(notes)
 
 
 @dataclass(frozen=True, eq=False)

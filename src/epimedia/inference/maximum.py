@@ -35,12 +35,10 @@ class Problem:
     def __init__(
         self, evidence: Evidence, estimate: Sequence[str] | None, conduct: Conduct
     ) -> None:
-        self.evidence, self.model, self.conduct, self.notes = (
-            evidence,
-            evidence.model,
-            conduct,
-            list[str](),
-        )
+        self.evidence = evidence
+        self.model = evidence.model
+        self.conduct = conduct
+        self.notes = list[str]()
         self.tracks = {name: track.known for name, track in evidence.tracks.items()}
         names = chosen(self.model, estimate, self.notes)
         with reported(source_of(self.model)):

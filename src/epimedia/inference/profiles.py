@@ -71,10 +71,8 @@ class _Tied:
 def profile(hill: Hill, best: Array, features: Features, rivals: Array) -> Limits:
     """`rivals` are other points within the 95% region, from which a side may start further out."""
     first, around = np.zeros(1, int), nudged(best[None])
-    top, information = (
-        hill.height(best[None], first)[0],
-        hill.shape(best[None], first).information[0],
-    )
+    top = hill.height(best[None], first)[0]
+    information = hill.shape(best[None], first).information[0]
     (middle,), (slopes,) = differences(around, features(around[0]))
     covariance = np.linalg.inv(information + np.eye(len(best)) / _WIDEST**2)
     spread = np.tile(np.sqrt(np.einsum("if,ij,jf->f", slopes, covariance, slopes)), 2)
@@ -135,11 +133,9 @@ class _Sides:
                 is_stuck = aim - distance > spread and distance - self.reach[k] < 0.01 * (
                     aim - self._inner[0, k]
                 )
-                self.points[k], self.reach[k], self._inner[:, k] = (
-                    point,
-                    max(distance, self.reach[k]),
-                    (aim, root),
-                )
+                self.points[k] = point
+                self.reach[k] = max(distance, self.reach[k])
+                self._inner[:, k] = (aim, root)
                 self.is_found[k] = self.is_open[k] = is_stuck and root < Z - _CLOSE
             else:
                 self._outer[:, k] = aim, root
@@ -148,11 +144,9 @@ class _Sides:
             self.aim[k] = self._next_aim(k)
 
     def _next_aim(self, k: int) -> float:
-        (near, near_root), (far, far_root), spread = (
-            self._inner[:, k],
-            self._outer[:, k],
-            self._spread[k],
-        )
+        (near, near_root) = self._inner[:, k]
+        (far, far_root) = self._outer[:, k]
+        spread = self._spread[k]
         if far == np.inf:
             return near + np.clip(
                 near * (Z / max(near_root, 1e-9) - 1), 0.02 * spread, max(near, 2 * spread)

@@ -33,11 +33,9 @@ def reduced(
     system, starts = system_of(model), setting_of(model).starts
     changed = {target for event in system.events for target, _ in event.changes}
     lifted = [p for p in system.parameters if p in changed or p in moving]
-    rates, events, quantities = (
-        system.by_state | dict.fromkeys(lifted, S.Zero),
-        system.events,
-        list(quantities),
-    )
+    rates = system.by_state | dict.fromkeys(lifted, S.Zero)
+    events = system.events
+    quantities = list(quantities)
     if not model.patches:
         symbols = set(map(Symbol, free))
         numbers = values_of(model, {*symbols, *lifted})[0]
@@ -48,16 +46,12 @@ def reduced(
                 plain, [x for x in system.states if starts[x] == 0 and x not in changed]
             )
             numbers = Numbers(numbers.values | idle)
-            rates, events, quantities = (
-                {x: numbers(rate) for x, rate in rates.items() if x not in idle},
-                tuple(
-                    Event(
-                        e.name, numbers(e.condition), tuple((x, numbers(to)) for x, to in e.changes)
-                    )
-                    for e in events
-                ),
-                list(map(numbers, quantities)),
+            rates = {x: numbers(rate) for x, rate in rates.items() if x not in idle}
+            events = tuple(
+                Event(e.name, numbers(e.condition), tuple((x, numbers(to)) for x, to in e.changes))
+                for e in events
             )
+            quantities = list(map(numbers, quantities))
     needed = _reached(quantities, {x: [f, *_causes(events, x)] for x, f in rates.items()})
     states = tuple(x for x in rates if x in needed or model.patches) or system.states[:1]
     kept = (replace(e, changes=tuple(c for c in e.changes if c[0] in states)) for e in events)

@@ -104,10 +104,8 @@ def _unknown(model: Model, name: str) -> Unknown:
     if patch != EVERY and Symbol(plain) in setting.ranges:
         lows, highs = map(evaluate, setting.ranges[Symbol(plain)])
         low, high = float(np.min(lows)), float(np.max(highs))
-    prior, is_positive = (
-        prior_of(model, plain, (low, high)),
-        low >= 0 or (value > 0 and Symbol(plain) not in setting.ranges),
-    )
+    prior = prior_of(model, plain, (low, high))
+    is_positive = low >= 0 or (value > 0 and Symbol(plain) not in setting.ranges)
     if prior:
         low = max(low, prior.low) if prior.is_cut or low == -math.inf else low
         high = min(high, prior.high) if prior.is_cut or high == math.inf else high

@@ -115,10 +115,8 @@ def _theory(ledger: Ledger, model: Model) -> None:
 def _case_study(ledger: Ledger, model: Model) -> None:
     result = analyze(model)
     ledger.printed("section 4", "R0 of SARS in Toronto", "1.105", result.r0.value)
-    (state,), (exact,) = (
-        endemic(result),
-        endemic(analyze(model.with_values(beta_u="0.47/S", beta_m="0.5/S"))),
-    )
+    (state,) = endemic(result)
+    (exact,) = endemic(analyze(model.with_values(beta_u="0.47/S", beta_m="0.5/S")))
     claim = "The endemic Sm, Im, Iu, H and Me, at the unrounded beta_u = 0.47/S and beta_m = 0.5/S"
     ledger.printed(
         "section 4", claim, "7.6392e5, 1169.6, 1218.4, 13134, 17909", list(exact.state.values())

@@ -18,8 +18,9 @@ from epimedia.formats.files import make_folder, write_text
 from epimedia.papers import awareness, sei_exponential, sir_seasonal, sirs_saturating, sis_two_patch
 from epimedia.papers.ledger import UNEXPLAINED, Claim, Exhibit, Ledger
 from epimedia.papers.telling import claim_table, claims_page, claims_summary
-from epimedia.report.data import plain, table_pieces, to_json
+from epimedia.report.csv_text import table_pieces
 from epimedia.report.figures.style import save
+from epimedia.report.json_text import plain, to_json
 from epimedia.report.pages.blocks import Origin, Page
 from epimedia.report.pages.render import document
 

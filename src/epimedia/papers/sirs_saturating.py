@@ -95,10 +95,8 @@ def _endemic_state(ledger: Ledger, model: Model) -> None:
     reached = trials.close(
         trials.ends_of(model, points, starts, 1e5).each("SIR"), points.each("SIR")
     )
-    covered, runs = (
-        points.value("mu > sigma and mu > lambda") != 0,
-        "runs from sampled values and starts",
-    )
+    covered = points.value("mu > sigma and mu > lambda") != 0
+    runs = "runs from sampled values and starts"
     ledger.always(
         "Theorem 3",
         "Every run ends there if R0 > 1, mu > sigma and mu > lambda",

@@ -175,11 +175,9 @@ def _table(ledger: Ledger, model: Model) -> None:
 
 
 def _extinction(ledger: Ledger, model: Model) -> None:
-    dying, cuts, measure = (
-        model.with_values(_LOW, b2="b1"),
-        [0, 0.02, 0.05],
-        "time_below(I1 + I2, 1)",
-    )
+    dying = model.with_values(_LOW, b2="b1")
+    cuts = [0, 0.02, 0.05]
+    measure = "time_below(I1 + I2, 1)"
     days = sweep(dying, {"b1": cuts, "I1": [1000, 10, 50_000], "I2": [1000, 10, 50_000]}, measure)[
         measure
     ]

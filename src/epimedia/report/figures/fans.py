@@ -73,10 +73,8 @@ def _draw(
     for outlook in outlooks:
         ends, quantiles = outlook.ahead.ends, outlook.quantiles
         if len(ends) == 1:
-            ends, quantiles = (
-                ends + 0.3 * (ends - outlook.ahead.starts) * [-1, 1],
-                quantiles[:, [0, 0]],
-            )
+            ends = ends + 0.3 * (ends - outlook.ahead.starts) * [-1, 1]
+            quantiles = quantiles[:, [0, 0]]
         axes.plot(
             evidence.clock.stamp(ends),
             quantiles[MEDIAN],

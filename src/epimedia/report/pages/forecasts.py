@@ -86,10 +86,8 @@ def backtest_page(record: Record, draw: Callable[[], "Figure"]) -> Page:
         from epimedia.report.figures.panels import Curve, Panel, panels_figure
 
         own = [x for x in record._trials if x.target == record.target]
-        observed, quantiles = (
-            np.concatenate([x.observed for x in own]),
-            np.hstack([x.outlook.quantiles for x in own]),
-        )
+        observed = np.concatenate([x.observed for x in own])
+        quantiles = np.hstack([x.outlook.quantiles for x in own])
         known = ~np.isnan(observed)
         below = (
             (observed < quantiles)[:, known].mean(axis=1)

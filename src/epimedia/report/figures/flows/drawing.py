@@ -47,11 +47,9 @@ def is_drawable(model: Model) -> bool:
 
 def flow_figure(model: Model) -> Figure:
     """With patches, of one of them."""
-    document, arrows, typeset = (
-        document_of(model),
-        arrows_of(model),
-        equations_of(model, Tex()).typeset,
-    )
+    document = document_of(model)
+    arrows = arrows_of(model)
+    typeset = equations_of(model, Tex()).typeset
     names = {
         x: _fitting([f"${typeset.symbol(x)}$", x[:13] + "…" * (len(x) > 13)], _STATE)
         for x in document.states

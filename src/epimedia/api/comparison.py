@@ -1,0 +1,83 @@
+"""`compare` and its result."""
+
+from typing import TYPE_CHECKING, Any
+
+from epimedia.api.evidence import Data, Names, names, places, shown
+from epimedia.api.fitting import Fit
+from epimedia.api.reported import Reported
+from epimedia.engine import request
+from epimedia.errors import announced
+from epimedia.formats.catalogue import ModelLike, load
+from epimedia.inference.comparison import Ranking
+from epimedia.inference.curves import curves_of
+from epimedia.inference.likelihood import SEARCH_RTOL
+from epimedia.inference.predictor import Conduct
+from epimedia.report.data import with_model
+from epimedia.report.fit_summary import rank_table, ranking_summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from epimedia.report.pages.blocks import Page
+
+
+class Comparison(Ranking, Reported):
+    """The scenarios, best first, with `best` as a `Fit`. Printed, it is the command's summary."""
+
+    best: Fit
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `epimedia compare --json` prints."""
+        return with_model(self, best=self.best.to_dict())
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each scenario."""
+        import pandas as pd
+
+        return pd.DataFrame(rank_table(self))
+
+    def plot(self) -> "Figure":
+        """The data against the fit of each scenario."""
+        from epimedia.report.figures.fits import ranking_figure
+
+        curves = []
+        for rank in self.ranking:
+            problem = self._problems[rank.scenario]
+            curves.append((rank, curves_of(problem, problem.space.point(rank.estimates))))
+        return ranking_figure(self.best._evidence, curves)
+
+    def _page(self, in_notebook: bool) -> "Page":
+        from epimedia.report.pages.fits import ranking_page
+
+        return ranking_page(self, self.plot, lambda: self.best._curves)
+
+    def __repr__(self) -> str:
+        return ranking_summary(self)
+
+
+def compare(
+    model: ModelLike,
+    data: Data,
+    *,
+    scenarios: Names = None,
+    estimate: Names = None,
+    seed: int = 0,
+    workers: int | None = None,
+    **reading: Any,
+) -> Comparison:
+    """Fit each scenario of a model, and rank them by AIC.
+
+    A scenario is charged only for the parameters that it uses. `scenarios` picks some; "base" is
+    the model as it stands. The other arguments are those of `fit`.
+    """
+    model = load(model)
+    request.check_seed(seed)
+    request.check_options(SEARCH_RTOL, workers)
+    chosen, listed = names(scenarios, "scenarios"), names(estimate, "estimate")
+    (evidence,) = places(model, data, reading)
+    result = Comparison._of(Fit, evidence, chosen, listed, Conduct(workers=workers), seed)
+    options = {"scenarios": scenarios, "estimate": estimate, "seed": seed, **reading}
+    for each in (result, result.best):
+        each._made_by("compare", [model], shown(data), **options)
+    return announced(result)
