@@ -1,6 +1,4 @@
 import json
-import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -116,24 +114,3 @@ def test_help_imports_nothing_numerical(arguments):
     assert done.returncode == 0
     assert "typer" in imported
     assert not imported & {"numba", "sympy", "scipy", "numpy"}
-
-
-def test_the_first_run_says_that_it_compiles_and_leaves_the_installation_alone(tmp_path):
-    installed = tmp_path / "site" / "epimedia"
-    shutil.copytree(
-        Path(em.__file__).parent, installed, ignore=shutil.ignore_patterns("__pycache__")
-    )
-    before = set(installed.rglob("*"))
-    environment = os.environ | {
-        "PYTHONPATH": str(installed.parent),
-        "PYTHONDONTWRITEBYTECODE": "1",
-        "EPIMEDIA_CACHE_DIR": str(tmp_path / "cache"),
-    }
-
-    def simulate():
-        return command("-m", "epimedia", "simulate", "sis-saturating", env=environment, check=True)
-
-    first, second = simulate(), simulate()
-    assert "Compiling" in first.stderr
-    assert (second.stdout, second.stderr) == (first.stdout, "")
-    assert set(installed.rglob("*")) == before

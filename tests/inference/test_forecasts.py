@@ -131,6 +131,18 @@ def test_a_backtest_never_sees_the_future_of_counts_or_of_news():
     assert (before["value"] != after["value"])[~is_early].all()
 
 
+def test_the_first_target_is_the_models_whatever_the_order_of_the_columns():
+    model = em.Model(
+        time_unit="day",
+        states={"x": 0},
+        parameters={"a": RATE},
+        equations={"x": "a"},
+        observations={"y": {"count": "a"}, "news": {"count": "2*a"}},
+    )
+    data = weekly(range(70, 80), stories=range(140, 150))
+    assert em.backtest(model, data, horizon=2, columns={"news": "stories"}).target == "y"
+
+
 def test_a_right_model_beats_the_baseline_and_covers_on_threads_and_on_dask():
     distributed = pytest.importorskip("distributed")
     random = np.random.default_rng(0)

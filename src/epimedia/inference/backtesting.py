@@ -114,7 +114,7 @@ class Record(Score):
             ),
             origins=len(tasks),
             failed=len(failures),
-            notes=method.notes,
+            notes=method.notes(places[0].model.time_unit),
             warnings=tuple(dict.fromkeys(warnings)),
             _places=places,
             _trials=trials,

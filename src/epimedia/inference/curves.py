@@ -11,7 +11,7 @@ from epimedia.inference.evidence import Track
 from epimedia.inference.likelihood import Expected, Likelihood
 from epimedia.inference.maximum import Problem
 
-_DRAWS = 400
+_MOST_DRAWS, _MOST_CELLS = 10_000, 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,8 @@ def curves_of(problem: Problem, point: Array) -> Mapping[str, Curve]:
         zip(problem.tracks.items(), problem.likelihood.expected(point[None]), strict=True)
     ):
         rows = len(track.ends)
-        band = np.quantile(x.drawn((_DRAWS, rows), random), [0.025, 0.975], axis=0)
+        draws = min(_MOST_DRAWS, _MOST_CELLS // rows)
+        band = np.quantile(x.drawn((draws, rows), random), [0.025, 0.975], axis=0)
         no_media = np.broadcast_to(without[k].mean[0], rows) if without else None
         found[name] = Curve(
             track,

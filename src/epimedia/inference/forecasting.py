@@ -35,14 +35,18 @@ class Method:
     seed: int = 0
     values: Mapping[str, float] = field(default_factory=dict)  # that replace the model's
 
-    @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self, time_unit: str) -> tuple[str, ...]:
         notes = []
         if self.values:
             values = ", ".join(f"{name} = {x:g}" for name, x in self.values.items())
             notes.append(f"forecasts take {values}")
         if self.window:
-            notes.append(f"each forecast rests on a fit to the last {self.window:g} units of time")
+            span = (
+                f"{self.window:g} {time_unit.removesuffix('s')}s"
+                if time_unit
+                else f"{self.window:g} units of time"
+            )
+            notes.append(f"each forecast rests on a fit to the last {span}")
         if self.drift:
             sizes = ", ".join(f"{name} by {size:g}" for name, size in self.drift.items())
             notes.append(f"these drift, in the logarithm over one unit of time: {sizes}")

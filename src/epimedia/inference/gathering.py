@@ -45,7 +45,7 @@ def gather(model: Model, files: Files, matching: Matching, place: str = "") -> E
         **{name: x for name, x in wanted.items() if name not in matching.columns},
     }
     series = {name: files.series(column) for name, column in named.items()}
-    observed = {name: x for name, x in series.items() if name in observations}
+    observed = {name: series[name] for name in observations if name in series}
     if not observed:
         raise files.no_match(list(observations))
     notes = [*files.notes, *(f"{name}: {note}" for name, x in series.items() for note in x.notes)]

@@ -53,7 +53,8 @@ class Outlooks:
                 warnings.append(place.placed(f"there is no forecast: {result}".partition("\n")[0]))
         if not found:
             raise failures[0]
-        return cls(places[0].model, method.horizon, method.notes, tuple(warnings), found)
+        model = places[0].model
+        return cls(model, method.horizon, method.notes(model.time_unit), tuple(warnings), found)
 
 
 @dataclass(frozen=True)
