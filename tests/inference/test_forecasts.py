@@ -139,7 +139,7 @@ def test_the_first_target_is_the_models_whatever_the_order_of_the_columns():
         equations={"x": "a"},
         observations={"y": {"count": "a"}, "news": {"count": "2*a"}},
     )
-    data = weekly(range(70, 80), stories=range(140, 150))
+    data = weekly([70, 75] * 5, stories=[140, 150] * 5)
     assert em.backtest(model, data, horizon=2, columns={"news": "stories"}).target == "y"
 
 
