@@ -135,7 +135,10 @@ def _inputs(
     inputs, varied = list[float](), dict[int, Array]()
     for symbol in (*system.states, *system.parameters):
         value, width = np.asarray(values[symbol], dtype=float), layout.width(symbol)
-        if value.ndim == 1 or (value.ndim == 2 and value.shape[1] > 1):
+        if value.ndim == width == 1:
+            varied[len(inputs)] = np.ascontiguousarray(value)
+            inputs.append(0.0)
+        elif value.ndim == 1 or (value.ndim == 2 and value.shape[1] > 1):
             rows = np.broadcast_to(np.ascontiguousarray(value), (width, value.shape[-1]))
             varied.update(enumerate(rows, len(inputs)))
             inputs += [0.0] * width

@@ -1,19 +1,25 @@
-"""Parameters that wander: the logarithm of each is a random walk, straight between even knots."""
+"""Parameters that wander: the logarithm of each is a random walk.
+
+Over the data its slope is a sum of the slowest cosines of white noise. Straight stretches would do
+as well, but locating their corners makes a run several times slower, and a fit has many runs.
+After the data it is straight between even knots.
+"""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import sympy
-from sympy import Symbol
+from sympy import Expr, S, Symbol
 
 from epimedia.engine.solve import Array
-from epimedia.model.functions import TIME, Equal, Floor
+from epimedia.model.functions import TIME, Cos, Equal, Floor, Greater
 from epimedia.model.system import System
 
 SPAN = 12.0  # of a step of the walk across the unit cube, in standard deviations
-_PAST, _FUTURE = 8, 4  # stretches
-_END, _LENGTHS = Symbol("#end"), (Symbol("#past"), Symbol("#future"))
+_WAVES, _STRETCHES = 8, 4
+_END, _LENGTH = Symbol("#end"), Symbol("#stretch")
 
 
 @dataclass(frozen=True)
@@ -23,39 +29,56 @@ class Drift:
     horizon: float = 0.0  # the time after that
 
     def __len__(self) -> int:
-        """The number of steps: for each parameter those of the past, and then all of the future."""
-        return len(self._steps())
+        """The number of steps: for each parameter its waves, and then all of the stretches."""
+        return len(self._steps)
 
     @property
     def past(self) -> int:
-        return len(self.sizes) * _PAST
+        return len(self.sizes) * _WAVES
 
-    def _steps(self) -> list[tuple[str, int]]:
-        stretches = (range(-_PAST, 0), range(_FUTURE if self.horizon else 0))
-        return [(name, k) for some in stretches for name in self.sizes for k in some]
+    @cached_property
+    def _steps(self) -> dict[Symbol, float]:
+        """The slopes that are drawn, each with its standard deviation."""
+        steps = {
+            _wave(name, k): size * math.sqrt((2 if k else 1) / self.end)
+            for name, size in self.sizes.items()
+            for k in range(_WAVES)
+        }
+        return steps | {
+            _stretch(name, k): size * math.sqrt(_STRETCHES / self.horizon)
+            for name, size in self.sizes.items()
+            for k in range(_STRETCHES if self.horizon else 0)
+        }
 
     def applied(self, system: System) -> System:
         """To a system in which the parameters are states."""
         if not self.sizes:
             return system
-        past, future = (Floor((TIME - _END) / length) for length in _LENGTHS)
         rates = system.by_state
         for name in (name for name in self.sizes if Symbol(name) in rates):
-            steps = ((k, Symbol(f"#{name} {k}")) for other, k in self._steps() if other == name)
-            rates[Symbol(name)] = Symbol(name) * sympy.Add(
-                *(z * Equal(past if k < 0 else future, sympy.Integer(k)) for k, z in steps)
-            )
-        added = (_END, *_LENGTHS, *(Symbol(f"#{name} {k}") for name, k in self._steps()))
-        return replace(system, rates=tuple(rates.values()), parameters=(*system.parameters, *added))
+            rates[Symbol(name)] = Symbol(name) * self._slope(name)
+        parameters = (*system.parameters, _END, _LENGTH, *self._steps)
+        return replace(system, rates=tuple(rates.values()), parameters=parameters)
+
+    def _slope(self, name: str) -> Expr:
+        past = sum(_wave(name, k) * Cos(k * sympy.pi * TIME / _END) for k in range(_WAVES))
+        if not self.horizon:
+            return past
+        now = Floor((TIME - _END) / _LENGTH)
+        future = sum(_stretch(name, k) * Equal(now, sympy.Integer(k)) for k in range(_STRETCHES))
+        return past * Greater(S.Zero, now) + future
 
     def values(self, shares: Array) -> dict[Symbol, Array | float]:
         """`shares` is (run, step), in the unit cube. Steps that it lacks are 0."""
-        lengths = (self.end / _PAST, self.horizon / _FUTURE)
-        found: dict[Symbol, Array | float] = {
-            _END: self.end,
-            **dict(zip(_LENGTHS, lengths, strict=True)),
-        }
-        for column, (name, k) in enumerate(self._steps()):
-            z = SPAN * (shares[:, column] - 0.5) if column < shares.shape[1] else 0.0
-            found[Symbol(f"#{name} {k}")] = z * self.sizes[name] / math.sqrt(lengths[k >= 0])
+        found: dict[Symbol, Array | float] = {_END: self.end, _LENGTH: self.horizon / _STRETCHES}
+        for k, (step, sd) in enumerate(self._steps.items()):
+            found[step] = SPAN * sd * (shares[:, k] - 0.5) if k < shares.shape[1] else 0.0
         return found
+
+
+def _wave(name: str, k: int) -> Symbol:
+    return Symbol(f"#{name} wave {k}")
+
+
+def _stretch(name: str, k: int) -> Symbol:
+    return Symbol(f"#{name} stretch {k}")

@@ -16,6 +16,7 @@ from epimedia.inference.space import Space
 from epimedia.model.model import Model, observations_of
 
 SEARCH_RTOL, FINAL_RTOL = 1e-7, 1e-10
+_DRIFT_RTOL = 1e-5  # such fits feed forecasts alone, whose spread is far wider
 _VALUES_AT_ONCE = 400_000
 
 
@@ -49,7 +50,7 @@ class Likelihood:
     def __init__(
         self, model: Model, space: Space, tracks: Mapping[str, Track], conduct: Conduct
     ) -> None:
-        self.space, self.rtol = space, SEARCH_RTOL
+        self.space, self.rtol = space, _DRIFT_RTOL if conduct.drift.sizes else SEARCH_RTOL
         self._observations = [observations_of(model)[name] for name in tracks]
         self._data = [track.values[None] for track in tracks.values()]
         readings = []

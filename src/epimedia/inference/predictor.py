@@ -69,6 +69,8 @@ class Predictor:
             for x in readings
         ]
         self._times = times
+        levels = (x.quantity for x in self._readings if x.starts is None)
+        self._in_levels = set().union(*(x.free_symbols for x in levels))
         trial = setting_of(model).evaluator(space.values(np.full((2, len(space)), 0.5)))
         ranges = setting_of(model).ranges
         self._varied_states = [
@@ -89,13 +91,18 @@ class Predictor:
                 found.append(self._over_patches(reading.quantity, values, series[..., ends], ends))
             else:
                 if id(reading.ends) not in evaluators:
-                    known = {x: np.reshape(value, (-1, 1)) for x, value in values.items()}
-                    known |= dict(zip(self._system.states, series[..., ends], strict=False))
-                    evaluators[id(reading.ends)] = setting_of(self._model).evaluator_of(
-                        known | {TIME: self._times[ends]}
-                    )
+                    evaluators[id(reading.ends)] = self._evaluator(values, series, ends)
                 found.append(np.atleast_2d(evaluators[id(reading.ends)](reading.quantity)))
         return [np.broadcast_to(x, (count, x.shape[1])) for x in found]
+
+    def _evaluator(self, values: Mapping[Symbol, Any], series: Array, rows: Any) -> Evaluator:
+        """Of the levels, as (run, row)."""
+        states = {x: k for k, x in enumerate(self._system.states)}
+        known = {
+            x: series[states[x]][:, rows] if x in states else np.reshape(values[x], (-1, 1))
+            for x in self._in_levels - {TIME}
+        }
+        return Evaluator(known | {TIME: self._times[rows]})
 
     def why_failed(self, point: Array) -> str | None:
         _, refused = start_values(
