@@ -126,9 +126,8 @@ def conclusion(found: Ranking) -> Iterator[str]:
     else:
         yield (
             f"There is {found.feedback} evidence of feedback: {COUNTERFACTUAL} is {gap:,.1f} "
-            "behind. Anything else "
-            "that changed transmission at the same time, such as closures or the season, "
-            "would look the same."
+            "behind. Anything else that changed transmission at the same time, such as closures "
+            "or the season, would look the same."
         )
 
 

@@ -127,10 +127,11 @@ def findings(record: Record) -> Iterator[str]:
         if np.isfinite(ratio)
         else "not comparable with"
     )
+    count, origins = record.forecasts, record.origins - record.failed
     yield (
-        f"Over {record.forecasts:,} forecasts of {record.target} from "
-        f"{record.origins - record.failed:,} origins, the relative "
-        f"weighted interval score is {ratio:.3f}: {verdict} repeating the last value."
+        f"Over {count:,} forecast{'s' * (count > 1)} of {record.target} from {origins:,} "
+        f"origin{'s' * (origins > 1)}, the relative weighted interval score "
+        f"is {ratio:.3f}: {verdict} repeating the last value."
     )
     doubt = ", so they are too narrow" * (covered < 0.85)
     yield (
