@@ -259,3 +259,14 @@ class TestEvents:
         )
         with pytest.raises(em.ComputationError, match=r"without end at t = 3\b"):
             em.simulate(ball, [4])
+
+
+def test_an_assignment_that_changes_nothing_does_not_fire_the_event_again():
+    model = em.Model(
+        states={"I": 1, "count": 0, "idle": 0},
+        parameters={"level": 5},
+        equations={"I": "0.3*I*(1 - I/1000)", "count": 0, "idle": 0},
+        events={"alarm": {"when": "I > level", "set": {"idle": 0, "count": "count + 1"}}},
+    )
+    runs = em.simulate(model, [0, 60], {"level": np.arange(2.0, 900)})
+    assert (runs["count"][:, -1] == 1).all()

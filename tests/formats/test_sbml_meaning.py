@@ -149,6 +149,15 @@ CASES = {
     "at the last output": (racing(event("time >= 2", q="5")), {"q": 5}),
     "just after the last output": (racing(event("time > 2", q="5")), {"q": 0}),
     "a test in pieces": (racing(event("piecewise(true, x > 1, false)", q="5")), {"q": 5}),
+    "just after, written another way": (racing(event("2*time - 4 > 0", q="5")), {"q": 0}),
+    "triggered twice while it waits": (
+        racing(
+            event("x > 1", p="0", priority="3"),
+            event("p < 1", p="1", priority="2"),
+            event("x > 1 && p > 0", q="q + 1", priority="1", early=False),
+        ),
+        {"q": 2},
+    ),
     "a swap": (racing(event("x >= 1", p="q", q="p")), {"p": 0, "q": 1}),
     "a cascade": (racing(event("p > 1", q="p + 1"), event("x >= 1", p="2")), {"q": 3}),
 }
@@ -228,6 +237,9 @@ REFUSED = {
     "two rules": {"parameters": {"x": 0}, "rules": CLOCK["rules"] * 2},
     "priority that changes": racing(event("x > 1", p="2", priority="x"), event("x > 1", p="3")),
     "equal priority": racing(*(event("x > 1", p=value, priority="1") for value in "23")),
+    "> and >= at one time": racing(
+        event("time > 1", p="2", priority="2"), event("time >= 1", p="3", priority="1")
+    ),
     "trigger twice": racing(
         event("x > 1", p="0", priority="3"),
         event("p < 1", p="1", priority="2"),

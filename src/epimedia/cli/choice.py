@@ -42,6 +42,7 @@ class Choice:
 
     def model(self) -> "em.Model":
         from epimedia.formats.infected import missing_infected
+        from epimedia.model.model import document_of
 
         changes = self.changes()
         model = em.load(self.name, infected=self.infected)
@@ -49,6 +50,10 @@ class Choice:
             warnings.warn(remark, em.EpimediaWarning, stacklevel=1)
         for scenario in self.scenario or ():
             model = model.with_scenario(scenario)
+        for name in changes:
+            if name in document_of(model).definitions and f"{name}_amount" in model.states:
+                remark = f"--set holds '{name}' still; to change its start, set '{name}_amount'"
+                warnings.warn(remark, em.EpimediaWarning, stacklevel=1)
         return model.with_values(changes) if changes else model
 
     def changes(self) -> dict[str, float | str]:

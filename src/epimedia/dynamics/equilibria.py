@@ -80,7 +80,7 @@ def find_equilibria(
         found,
         "elimination" if rest.complete else "search",
         conserved,
-        tuple(caveats(model, forcing)),
+        (*caveats(model, forcing), *([] if infected else _floors(field))),
         tuple(map(str, idle)),
     )
 
@@ -91,6 +91,16 @@ def caveats(model: Model, forcing: Forcing) -> Iterator[str]:
         yield "The rates change with time; the equilibria are those of the final rates."
     if system_of(model).events:
         yield "Events are left out of R0 and the equilibria, which use the initial values."
+
+
+def _floors(field: VectorField) -> Iterator[str]:
+    """In a model that may not be of people, it is not obvious that states stay at 0 or above."""
+    if names := [x.name for x in field.states if field.bounds[x][0] == 0]:
+        shown = ", ".join(names[:8]) + " and others" * (len(names) > 8)
+        yield (
+            f"No equilibrium is sought below 0 in {shown}. To seek there too, widen the state's "
+            "range in a TOML file."
+        )
 
 
 def _written(total: Total) -> str:

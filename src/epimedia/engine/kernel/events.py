@@ -24,7 +24,7 @@ def watch(b: Block, lane: int) -> int:
     for event in range(b.model.events - 1, -1, -1):
         holds = probe.triggers[event, 0] != 0
         if holds and b.armed[event, lane]:
-            probe.pending[event] = 1
+            probe.pending[event] += 1
         b.armed[event, lane] = 0.0 if holds else 1.0
         if probe.pending[event]:
             waiting = event
@@ -32,11 +32,18 @@ def watch(b: Block, lane: int) -> int:
 
 
 @kernel
-def _reconsider_zero_guards(b: Block) -> None:
-    """Setting a state to the 0 that it has just reached moves no guard, yet makes "S < 0" false."""
+def _reconsider_zero_guards(b: Block, state: int, time: float) -> None:
+    """Setting a state to the 0 that it has just reached moves no guard, yet makes "S < 0" false.
+
+    Only the guards that the state moves are meant. Any other would cross, and fire, a second time.
+    """
+    probe, value = b.probe, b.probe.y[state, 0]
+    probe.y[state] = value + 1.0 + abs(value)
+    modes.look(b, time)
+    probe.y[state] = value
     for j in range(b.model.switches):
-        if b.probe.before[j] == 0:
-            b.probe.before[j] = math.nan
+        if probe.before[j] == 0 and probe.rates[b.model.integrated + j, 0] != 0:
+            probe.before[j] = math.nan
 
 
 @kernel
@@ -47,7 +54,7 @@ def fire(b: Block, lane: int, time: float) -> bool:
         event = watch(b, lane)
         if event < 0:
             return True
-        probe.pending[event] = 0
+        probe.pending[event] -= 1
         for change in range(model.first_change[event], model.first_change[event + 1]):
             target, value = (
                 model.change_target[change],
@@ -55,7 +62,7 @@ def fire(b: Block, lane: int, time: float) -> bool:
             )
             if target < model.states:
                 if value == probe.y[target, 0]:
-                    _reconsider_zero_guards(b)
+                    _reconsider_zero_guards(b, target, time)
                 probe.y[target] = value
             else:
                 probe.frame.settings[target - model.states] = value

@@ -77,10 +77,18 @@ def _false_if_annotated(node: Expr) -> Expr:
 
 def _strictly_after(node: Expr) -> Expr:
     """An output at t = 30 comes before an event at t > 30 in SBML, and after it in the engine."""
-    if isinstance(node, Greater) and node.args[0] == TIME:
-        return Greater(TIME, node.args[1] * _AN_INSTANT_LATER)
-    if isinstance(node, AtLeast) and node.args[1] == TIME:
-        return AtLeast(node.args[0] * _AN_INSTANT_LATER, TIME)
+    if not isinstance(node, Greater | AtLeast):
+        return node
+    slope, rest = (
+        (gap := node.args[0] - node.args[1]).coeff(TIME),
+        gap.as_independent(TIME, as_Add=True)[0],
+    )
+    if not slope.is_Number or gap != rest + slope * TIME:
+        return node
+    if isinstance(node, Greater) and slope > 0:
+        return Greater(TIME, -rest / slope * _AN_INSTANT_LATER)
+    if isinstance(node, AtLeast) and slope < 0:
+        return AtLeast(-rest / slope * _AN_INSTANT_LATER, TIME)
     return node
 
 
@@ -92,7 +100,7 @@ def schedule(draft: Draft, events: list[Event]) -> None:
     for k, event in enumerate(events):
         earlier = [x for x in events[:k] if _may_meet(x, event)]
         with draft.file.at(event.jump.line, f"event '{event.name}'"):
-            _refuse_doubtful(draft, event, [x.jump for x in earlier if x.priority is not None])
+            _refuse_doubtful(draft, event, [x for x in events[:k] if x.priority is not None])
             _set_first_reading(draft, event)
             helpers |= _helpers(draft, event, {name for x in earlier for name in x.jump.changes})
     draft.events = helpers | {event.name: event.jump for event in events}
@@ -114,11 +122,16 @@ def _by_priority(draft: Draft, events: list[Event]) -> list[Event]:
     return sorted(events, key=lambda event: -ranks.get(event.name, -float("inf")))
 
 
+def _fixed_time(event: Event) -> Expr | None:
+    if isinstance(test := event.jump.tree, Greater | AtLeast) and test.args[0] == TIME:
+        return test.args[1]
+    return None
+
+
 def _may_meet(*events: Event) -> bool:
     """Unless they fire at different fixed times."""
-    tests = [event.jump.tree for event in events]
-    timed = (x.args for x in tests if isinstance(x, Greater | AtLeast))
-    return len({when for t, when in timed if t == TIME and when.is_Number and when > 0}) < 2
+    times = filter(None, map(_fixed_time, events))
+    return len({when for when in times if when.is_Number and when > 0}) < 2
 
 
 def _interfere(draft: Draft, first: Jump, second: Jump) -> bool:
@@ -129,14 +142,23 @@ def _interfere(draft: Draft, first: Jump, second: Jump) -> bool:
     )
 
 
-def _refuse_doubtful(draft: Draft, event: Event, preferred: list[Jump]) -> None:
-    if draft.reads(*event.sizes.values()) & set(event.jump.changes):
+def _refuse_doubtful(draft: Draft, event: Event, preferred: list[Event]) -> None:
+    jump, element = event.jump, event.element
+    if draft.reads(*event.sizes.values()) & set(jump.changes):
         hint = "Programs differ on which size applies. Use two events."
         raise unsupported("setting a concentration together with its compartment's size", hint)
-    # A test could turn false and true again while its event waits. We would fire once, not twice.
-    tested, targets = draft.reads(event.jump.tree), set().union(*(x.changes for x in preferred))
-    turns = (1 + bool(draft.reads(x.tree) & targets) for x in preferred if tested & set(x.changes))
-    if sum(turns) > 1 and event.element.getTrigger().getPersistent():
+    if when := _fixed_time(event):
+        just_later = (x for x in preferred if _fixed_time(x) == when * _AN_INSTANT_LATER)
+        if any(_interfere(draft, jump, x.jump) for x in just_later):
+            hint = "Programs differ on whether they are due together. Write >= in both."
+            raise unsupported("a priority between triggers with > and >= at one time", hint)
+    # A test could turn false and true again while its event waits. We keep one set of values.
+    rivals = [x.jump for x in preferred if _may_meet(x, event)]
+    tested, targets = draft.reads(jump.tree), set().union(*(x.changes for x in rivals))
+    turns = (1 + bool(draft.reads(x.tree) & targets) for x in rivals if tested & set(x.changes))
+    values = draft.reads(*(x.tree for x in jump.changes.values()))
+    keeps = element.getUseValuesFromTriggerTime() and values & {*targets, *jump.changes}
+    if sum(turns) > 1 and keeps and element.getTrigger().getPersistent():
         raise unsupported("a persistent event that events of higher priority can trigger twice")
 
 
@@ -169,6 +191,7 @@ def _helpers(draft: Draft, event: Event, disturbed: set[str]) -> dict[str, Jump]
         waits = noted("waits", S.One)
         for target, change in jump.changes.items():
             change.tree = filled("if(a > 0, b, c)", waits, change.tree, Symbol(target))
+        jump.changes[waits.name] = Item(S.Zero, line)
         lapse = Jump(filled("a > 0 and not b", waits, jump.tree), line, f"ends '{event.name}'")
         lapse.changes[waits.name] = Item(S.Zero, line)
         helpers[draft.namer.fresh(f"{event.name}_lapses")] = lapse
