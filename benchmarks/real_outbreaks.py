@@ -40,12 +40,12 @@ def covid():
 
 
 def row(label, result):
-    fit, by_name = result.best, {x.scenario: x for x in result.ranking}
+    fit = result.best
     r0, averted = fit.r0, fit.share_averted
     cells = [
         label,
         result.ranking[0].scenario,
-        f"{by_name['no_media'].delta_aic:.0f}",
+        f"{result.feedback_aic:.0f}",
         f"{r0.value:.2f} ({r0.lower:.2f} to {r0.upper:.2f})",
         f"{averted.value:.0%} ({averted.lower:.0%} to {averted.upper:.0%})" if averted else "",
         "yes" if any("residuals" in warning for warning in result.warnings) else "no",
@@ -57,7 +57,7 @@ warnings.simplefilter("ignore", em.EpimediaWarning)
 for study in (sars, flu, mpox, covid):
     if study.__name__ in (sys.argv[1:] or [study.__name__]):
         print(f"\n{study.__name__}\n")
-        print("| Data | Best | AIC gained on `no_media` | R0 | Infections averted | Misfit |")
+        print("| Data | Best | AIC gained by feedback | R0 | Infections averted | Misfit |")
         print("|---|---|---|---|---|---|")
         for label, model, data, reading in study():
             print(row(label, em.compare(model, data, **reading)), flush=True)

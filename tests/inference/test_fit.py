@@ -290,3 +290,50 @@ def test_feedback_is_found_in_new_york():
         ("no_media", 6),
     ]
     assert result.ranking[1].delta_aic > 50
+
+
+def test_an_interval_that_anothers_range_ends_is_not_called_identified():
+    product = constant_rate({"count": "a*b"}, a=free(1, 1, 10), b=free(1, 0.1, 100))
+    result = quietly(em.fit, product, frame([50, 70, 60, 60] * 5))
+    assert not result.estimates["b"].identified
+    assert any(
+        "'b' is not identified: its interval is set by the range of 'a'" in x
+        for x in result.warnings
+    )
+
+
+def test_a_second_maximum_is_named_and_within_the_interval():
+    mirrored = constant_rate({"count": "(a - 5)^2"}, a=free(6, 0, 10))
+    result = quietly(em.fit, mirrored, frame([9] * 30))
+    assert result.estimates["a"].lower < 2 < 8 < result.estimates["a"].upper
+    assert any("a second maximum" in x for x in result.warnings)
+
+
+def test_counts_where_the_model_gives_none_are_named():
+    late = constant_rate({"level": "if(t > 2.5, a, 0)"}, a=free(1, 1, 100))
+    result = quietly(em.fit, late, frame([0, 3, 9, 9, 9]))
+    assert any("(1 in all, first at" in x and "gives 0 for 'y'" in x for x in result.warnings)
+
+
+def test_a_model_with_imported_cases_says_why_it_has_no_r0():
+    model = sir(
+        parameters={"beta": free(0.3, 0.05, 2)},
+        flows={"arrival": "-> I : 1"},
+        observations={"y": {"count": "infection"}},
+    )
+    result = quietly(em.fit, model, frame([30, 70, 150, 200], 5))
+    assert result.r0 is None
+    assert any(note.startswith("There is no R0") for note in result.notes)
+
+
+def test_a_scenario_that_wins_for_another_reason_is_no_evidence_of_feedback():
+    model = em.Model(
+        states={"x": 0},
+        parameters={"a": free(1, 1, 1e3), "m": free(0.1, 0, 1), "jump": 0},
+        equations={"x": "a"},
+        observations={"y": {"count": "a*exp(-m*t) + if(t > 10, jump, 0)"}},
+        scenarios={"no_media": {"m": 0}, "late": {"jump": 90}},
+    )
+    result = quietly(em.compare, model, frame([100] * 10 + [190] * 10))
+    assert (result.ranking[0].scenario, result.feedback) == ("late", "none")
+    assert result.ranking[1].delta_aic > 100

@@ -56,7 +56,7 @@ def places(
         raise InputError("name a data file after the model")
     reading = Reading(**given)
     wanted = [matching.columns.get(name, name) for name in observations_of(model)]
-    opened = open_files(files, reading, wanted, len(matching.columns))
+    opened = open_files(files, reading, wanted)
     if by is None:
         found = [gather(model, opened, matching, ", ".join(reading.where.values()))]
     else:

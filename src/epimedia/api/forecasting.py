@@ -98,8 +98,8 @@ def forecast(
     if isinstance(model, Fit) or is_saved_fit(model):
         if data is not None or by or estimate or any(reading.values()):
             raise InputError(
-                "a fit holds its data and what is estimated, so give neither\nOr give the "
-                "model file."
+                "a fit holds its data and what is estimated, so it takes no data file, no option "
+                "for reading one, and no --by or --estimate\nFor those, give the model file."
             )
         earlier = model if isinstance(model, Fit) else opened(model)
         evidence, given = [earlier._evidence], []

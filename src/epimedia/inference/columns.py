@@ -1,6 +1,6 @@
 """Finding a series among several files, by the name of its column or by a formula of columns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -15,13 +15,13 @@ from epimedia.model.grammar import parse
 from epimedia.tables.dataset import Dataset, open_dataset
 from epimedia.tables.reading import Reading
 from epimedia.tables.series import Series
+from epimedia.tables.totals import Kind, is_called_totals
 
 
 @dataclass(frozen=True)
 class Files:
     datasets: Sequence[Dataset]
     cumulative: bool
-    is_one_series: bool  # else only what looks like running totals is taken as cumulative
 
     @property
     def name(self) -> str:
@@ -34,11 +34,21 @@ class Files:
     def has(self, column: str) -> bool:
         return any(x.find(column) for x in self.datasets)
 
-    def series(self, text: str) -> Series:
+    def all_series(self, wanted: Mapping[str, tuple[str, Kind]]) -> dict[str, Series]:
+        """From the column or formula of each, and what it is to the model."""
+        kinds = [kind for _, kind in wanted.values()]
+        # --cumulative is about the counts, or about the levels if nothing is counted.
+        meant = Kind.COUNT if Kind.COUNT in kinds else Kind.LEVEL
+        return {
+            name: self._series(text, kind, kind is meant, len(kinds) == 1)
+            for name, (text, kind) in wanted.items()
+        }
+
+    def _series(self, text: str, kind: Kind, may_be_totals: bool, is_alone: bool) -> Series:
         names = self._names_in(text)
         if not names or self.has(text):
-            return self._column(text)
-        parts = [self._column(name) for name in names]
+            return self._column(text, kind, may_be_totals, is_alone)
+        parts = [self._column(name, kind, may_be_totals, False) for name in names]
         if len({x.times.dtype for x in parts}) == 1:
             times = reduce(np.intersect1d, (x.times for x in parts))
             rows = [np.searchsorted(x.times, times) for x in parts]
@@ -55,8 +65,8 @@ class Files:
                 return Series(text, times, parts[0].starts[rows[0]], values, notes, warnings)
         raise InputError(
             printable(
-                f"the columns in '{text}' do not have the same rows\nSum them to weeks with "
-                "--weeks."
+                f"the columns in '{text}' do not have the same rows\nFor an observation, --weeks "
+                "gathers days into weeks."
             )
         )
 
@@ -68,18 +78,19 @@ class Files:
             return []
         return names if all(map(self.has, names)) else []
 
-    def _column(self, name: str) -> Series:
+    def _column(self, name: str, kind: Kind, may_be_totals: bool, is_alone: bool) -> Series:
         holders = [x for x in self.datasets if x.find(name)] or self.datasets[:1]
         if len(holders) > 1:
             sources = " and ".join(x.source for x in holders)
             raise InputError(printable(f"{sources} each have a column '{name}'\nRename one."))
-        if not self.cumulative or self.is_one_series or holders[0].holds_totals(name):
-            return holders[0].series(name)
-        series = holders[0].series(name, cumulative=False)
-        return replace(
-            series,
-            notes=(*series.notes, "its values are not running totals, so they are not differenced"),
-        )
+        holder = holders[0]
+        if not self.cumulative or is_alone or is_called_totals(name):
+            return holder.series(name, kind=kind)
+        if may_be_totals and holder.holds_totals(name):
+            return holder.series(name, kind=kind)
+        why = "its values are not running totals" if may_be_totals else "its values are not counts"
+        series = holder.series(name, False, kind)
+        return replace(series, notes=(*series.notes, f"{why}, so they are not differenced"))
 
     def split(self, by: str) -> dict[str, "Files"]:
         """A file without that column serves every place."""
@@ -107,8 +118,7 @@ class Files:
         return InputError(printable(f"{cause}\n{hint}"))
 
 
-def open_files(files: Sequence[Any], reading: Reading, wanted: Sequence[str], named: int) -> Files:
-    """`named` is the number of columns that the user has matched."""
+def open_files(files: Sequence[Any], reading: Reading, wanted: Sequence[str]) -> Files:
     if len(files) == 1:
         datasets = [open_dataset(files[0], reading, wanted)]
     else:
@@ -120,7 +130,4 @@ def open_files(files: Sequence[Any], reading: Reading, wanted: Sequence[str], na
             for x in whole
         ]
         datasets = [x.narrowed(where) for x, where in zip(whole, conditions, strict=True)]
-    found = Files(datasets, reading.cumulative, False)
-    return replace(
-        found, is_one_series=max(named, sum(map(found.has, wanted))) == 1 and len(files) == 1
-    )
+    return Files(datasets, reading.cumulative)

@@ -39,6 +39,7 @@ class Ranking:
     model: Model
     ranking: tuple[Rank, ...]
     feedback: str | None  # the evidence against no_media: "strong", "some" or "none"
+    feedback_aic: float | None  # what the best loses without media
     best: Fitted
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -88,14 +89,20 @@ class Ranking:
             )
             for name, delta in sorted(deltas.items(), key=lambda pair: pair[1])
         )
-        feedback = _in_a_word(deltas[COUNTERFACTUAL]) if COUNTERFACTUAL in deltas else None
+        gap = deltas.get(COUNTERFACTUAL)
+        if gap:
+            without = _aic_without_media(problems, leader, estimate, list(values.values()), seed)
+            gap = max(0.0, min(gap, without - best.aic))
+        feedback = None if gap is None else _in_a_word(gap)
         warnings += [
             f"the search in '{x.scenario}' did not settle, so its AIC may be lower"
             for x in ranks
             if not x.converged
         ]
         warnings += [w if w in evidence.warnings else f"in '{leader}', {w}" for w in best.warnings]
-        return cls(evidence.model, ranks, feedback, best, best.notes, tuple(warnings), problems)
+        return cls(
+            evidence.model, ranks, feedback, gap, best, best.notes, tuple(warnings), problems
+        )
 
 
 def candidates(model: Model, scenarios: Sequence[str] | None) -> dict[str, Model]:
@@ -106,6 +113,26 @@ def candidates(model: Model, scenarios: Sequence[str] | None) -> dict[str, Model
         for x in names
     }
     return dict(sorted(found.items(), key=lambda pair: pair[0] != COUNTERFACTUAL))
+
+
+def _aic_without_media(
+    problems: Mapping[str, Problem],
+    leader: str,
+    estimate: Sequence[str] | None,
+    known: Sequence[Mapping[str, float]],
+    seed: int,
+) -> float:
+    """Of the leader under `no_media`, since it may lead for a reason that is not media."""
+    own = problems[leader]
+    model = own.model.with_scenario(COUNTERFACTUAL)
+    twin = Problem(replace(own.evidence, model=model), estimate, own.conduct)
+    if twin.is_like(problems[COUNTERFACTUAL]):
+        return np.inf
+    working_on(f"fitting the scenario {leader} without media")
+    try:
+        return _aic(twin, twin.maximum(np.random.default_rng(seed), known).height)
+    except ComputationError:
+        return np.inf
 
 
 def _in_a_word(gap: float) -> str:

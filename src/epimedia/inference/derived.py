@@ -22,6 +22,7 @@ from epimedia.model.model import Model, document_of, setting_of, system_of, typi
 from epimedia.model.patches import over_patches
 from epimedia.studies.findings import COUNTERFACTUAL
 from epimedia.studies.measures.gauge import Gauge
+from epimedia.studies.measures.readings import Readings
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,10 @@ class Derived:
         self._fitted = model.with_values(space.named(best))
         self._infections = Infections(typical_patch(self._fitted))
         self.notes: list[str] = []
-        self.r0 = self._r0() if self._infections.new else None
+        self.r0 = self._r0(best) if self._infections.new else None
         self.infections = self._with_and_without(end) if self._infections.cases else None
 
-    def _r0(self) -> Callable[[Array], Array] | None:
+    def _r0(self, best: Array) -> Callable[[Array], Array] | None:
         space, model = self._space, self._model
         if model.patches or forcing_of(model) is Forcing.SEASONAL:
             self.notes.append(
@@ -73,11 +74,15 @@ class Derived:
             return None
         self.notes += gauge.notes
 
-        def r0(points: Array) -> Array:
+        def read(points: Array) -> Readings:
             values = {x.name: column for x, column in space.values(points).items()}
-            return gauge((0, values), 1).readings["R0"].values
+            return gauge((0, values), 1).readings["R0"]
 
-        return r0
+        if np.isnan((found := read(best[None])).values[0]):
+            why = next(iter(found.reasons.values()), "it is undefined")
+            self.notes.append(f"There is no R0 at the estimates: {why.partition(chr(10))[0]}")
+            return None
+        return lambda points: read(points).values
 
     def quick_r0(self) -> Callable[[Array], Array] | None:
         """By the formula at the estimates, which is good enough to steer a profile by."""

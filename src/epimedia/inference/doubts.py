@@ -7,13 +7,61 @@ import numpy as np
 
 from epimedia.engine.solve import Array
 from epimedia.inference.estimates import Estimate
-from epimedia.inference.maximum import Problem
+from epimedia.inference.maximum import Maximum, Problem
+from epimedia.inference.noise import NOISES
 from epimedia.inference.posterior import MIXED, Marginal
+from epimedia.inference.profiles import FALL, Limits
 from epimedia.inference.space import Space
+
+_FREEDOM = 0.3  # how far past a bound, in the cube, the likelihood's slope is believed
+
+
+@np.errstate(all="ignore")
+def propped(problem: Problem, best: Array, limits: Limits) -> dict[str, str]:
+    """The parameters whose interval ends only because another's range does, with that other."""
+    size, names = len(best), problem.space.names
+    points = np.vstack([best, limits.points.reshape(-1, size)])
+    slopes, information = problem.likelihood.shape(points, np.zeros(len(points), int))
+    pushes = np.where(((points <= 0) & (slopes < 0)) | ((points >= 1) & (slopes > 0)), slopes, 0)
+
+    def gains(row: int, held: int) -> Any:
+        """What each bound would add to the likelihood by giving way."""
+        others = np.arange(size) != held
+        curvature = information[row][np.ix_(others, others)] + np.eye(size - 1) / _FREEDOM**2
+        found = np.zeros(size)
+        found[others] = pushes[row, others] ** 2 * np.diag(np.linalg.inv(curvature)) / 2
+        return found
+
+    props = {}
+    is_pushed: Any = pushes.any(axis=1) & np.isfinite(information).all(axis=(1, 2))
+    for row in (row for row in range(1, len(points)) if is_pushed[row]):
+        held = (row - 1) % size
+        if (gained := gains(row, held) - gains(0, held)).max() > FALL / 2:
+            props[names[held]] = names[gained.argmax()]
+    return props
+
+
+def doubts_of_rivals(
+    problem: Problem, top: Maximum, estimates: Mapping[str, Estimate]
+) -> Iterator[str]:
+    """Of another summit beyond a valley. A ridge shows as parameters that are not identified."""
+    space, rivals = problem.space, top.rivals
+    if not len(rivals) or not all(x.identified for x in estimates.values()):
+        return
+    heights = problem.likelihood.height(np.vstack([rivals, (rivals + top.point) / 2]))
+    summits, middles = heights.reshape(2, -1)
+    for rival in rivals[(summits > top.height - FALL) & (middles < top.height - FALL)][:1]:
+        far = [space.names[k] for k in np.argsort(-abs(rival - top.point))[:3]]
+        where = ", ".join(f"{name} = {space.named(rival)[name]:.4g}" for name in far)
+        yield f"a second maximum fits about as well, at {where}; the intervals span both"
 
 
 def doubts_of_estimates(
-    estimates: Mapping[str, Estimate], space: Space, is_found: Any, values: int
+    estimates: Mapping[str, Estimate],
+    space: Space,
+    is_found: Any,
+    props: Mapping[str, str],
+    values: int,
 ) -> Iterator[str]:
     if values < 2 * len(space):
         yield (
@@ -32,6 +80,11 @@ def doubts_of_estimates(
             yield f"'{x.name}' is not identified: the data allow all of {span}"
         elif estimate.at_bound:
             yield f"'{x.name}' sits on the {'lower' if is_low else 'upper'} bound of {span}"
+        elif x.name in props and not (is_low or is_high):
+            yield (
+                f"'{x.name}' is not identified: its interval is set by the range of "
+                f"'{props[x.name]}'"
+            )
         elif not estimate.identified:
             yield (
                 f"'{x.name}' is not identified from {'below' if is_low else 'above'}: its "
@@ -50,6 +103,20 @@ def residuals(problem: Problem, point: Array) -> dict[str, Array]:
     return {
         name: x.noise.residual(track.values, x.centre, x.width)[0] for (name, track), x in pairs
     }
+
+
+def doubts_of_zeros(problem: Problem, point: Array) -> Iterator[str]:
+    """A mean of 0 is taken as a tiny one, so that the search has a slope to follow."""
+    pairs = zip(problem.tracks.items(), problem.likelihood.expected(point[None]), strict=True)
+    for (name, track), x in pairs:
+        is_impossible = (track.values > 0) & (x.mean[0] < 1e-290)
+        if x.noise is not NOISES["normal"] and is_impossible.any():
+            first = problem.evidence.clock.text(track.ends[is_impossible.argmax()])
+            yield (
+                f"the model gives 0 for '{name}' where the data are above 0 "
+                f"({is_impossible.sum():,} in all, first at {first}), so the likelihood and the "
+                "AIC mean nothing; add a small background to the observation"
+            )
 
 
 def doubts_of_residuals(problem: Problem, point: Array) -> Iterator[str]:

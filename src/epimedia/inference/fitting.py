@@ -11,7 +11,14 @@ from epimedia.engine.solve import Array
 from epimedia.errors import ComputationError
 from epimedia.inference.climbing import Summits, climb
 from epimedia.inference.derived import Derived
-from epimedia.inference.doubts import doubts_of_chains, doubts_of_estimates, doubts_of_residuals
+from epimedia.inference.doubts import (
+    doubts_of_chains,
+    doubts_of_estimates,
+    doubts_of_residuals,
+    doubts_of_rivals,
+    doubts_of_zeros,
+    propped,
+)
 from epimedia.inference.estimates import Course, Estimate, Interval
 from epimedia.inference.evidence import Evidence
 from epimedia.inference.maximum import Maximum, Problem
@@ -53,7 +60,8 @@ class Fitted:
             )
             top, limits, reach = _profiles(problem, top, derived)
         space, evidence = problem.space, problem.evidence
-        estimates = _estimates(problem, top.point, limits)
+        props = propped(problem, top.point, limits)
+        estimates = _estimates(problem, top.point, limits, props)
         region = np.vstack([top.point, limits.points.reshape(-1, len(space)), reach])
         averted = derived.infections(region) if derived.infections else None
         draws, posterior = (
@@ -62,7 +70,9 @@ class Fitted:
         warnings = [
             *evidence.warnings,
             *["the search did not settle, so the maximum may be higher"] * (not top.is_settled),
-            *doubts_of_estimates(estimates, space, limits.is_found, evidence.count),
+            *doubts_of_estimates(estimates, space, limits.is_found, props, evidence.count),
+            *doubts_of_rivals(problem, top, estimates),
+            *doubts_of_zeros(problem, top.point),
             *doubts_of_residuals(problem, top.point),
             *doubts_of_chains(posterior or {}, ess or 0),
         ]
@@ -138,11 +148,13 @@ def _share(infections: Array) -> Array:
     return 1 - infections[:, 0] / infections[:, 1]
 
 
-def _estimates(problem: Problem, point: Array, limits: Limits) -> dict[str, Estimate]:
+def _estimates(
+    problem: Problem, point: Array, limits: Limits, props: Mapping[str, str]
+) -> dict[str, Estimate]:
     found = {}
     for x, share, ends in zip(problem.space.unknowns, point, limits.values.T, strict=True):
         lower, upper = x.at(ends).tolist()
-        is_identified = bool(ends[0] > 1e-6 and ends[1] < 1 - 1e-6)
+        is_identified = bool(ends[0] > 1e-6 and ends[1] < 1 - 1e-6) and x.name not in props
         found[x.name] = Estimate(
             float(x.at(share)), lower, upper, is_identified, not 1e-6 < share < 1 - 1e-6
         )

@@ -15,6 +15,7 @@ from epimedia.model.model import Model, document_of, observations_of, with_table
 from epimedia.model.observations import Observation
 from epimedia.tables.clock import Clock, clock_from, stamp_of
 from epimedia.tables.series import Series
+from epimedia.tables.totals import Kind
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ def gather(model: Model, files: Files, matching: Matching, place: str = "") -> E
         **matching.columns,
         **{name: x for name, x in wanted.items() if name not in matching.columns},
     }
-    series = {name: files.series(column) for name, column in named.items()}
+    kinds = {name: Kind.COUNT if x.is_count else Kind.LEVEL for name, x in observations.items()}
+    series = files.all_series({name: (x, kinds.get(name, Kind.GIVEN)) for name, x in named.items()})
     observed = {name: series[name] for name in observations if name in series}
     if not observed:
         raise files.no_match(list(observations))

@@ -42,7 +42,7 @@ class Problem:
         self.tracks = {name: track.known for name, track in evidence.tracks.items()}
         names = chosen(self.model, estimate, self.notes)
         with reported(source_of(self.model)):
-            cut = reduced(self.model, quantities_of(self.model, self.tracks), names)
+            cut = self._cut = reduced(self.model, quantities_of(self.model, self.tracks), names)
             if idle := [name for name in names if not cut.uses(name)]:
                 self.notes.append(
                     f"with no effect on these observations, and not estimated: {', '.join(idle)}"
@@ -54,6 +54,11 @@ class Problem:
         return reduced(
             self.model, quantities_of(self.model, self.tracks), [*self.space.names, name]
         ).uses(name)
+
+    def is_like(self, other: "Problem") -> bool:
+        """Whether the two have one likelihood, as far as their formulas show."""
+        same_start = self.model.states == other.model.states and not self.model.patches
+        return same_start and self._cut == other._cut and self.space.names == other.space.names
 
     def with_drift(self, drift: Drift) -> "Problem":
         """Its points then have the past steps of the drift after the parameters."""

@@ -1,6 +1,7 @@
 """The saved fit: the JSON of a fit, with the model and the data that it was made from."""
 
 import json
+import math
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar
@@ -91,6 +92,7 @@ def read_fit(path: Path, kind: type[Kind]) -> Kind:
     shapes = {(len(x), *{len(chain) for chain in x}) for x in (source.draws or {}).values()}
     if not (
         saved.estimates
+        and math.isclose(saved.aic / 2 + saved.log_likelihood, len(saved.estimates), abs_tol=0.1)
         and tracks
         and tracks.keys() <= observations_of(model).keys()
         and all(map(_is_sound, tracks.values()))

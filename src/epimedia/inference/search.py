@@ -9,6 +9,7 @@ from epimedia.engine.solve import Array
 from epimedia.inference.climbing import Hill, Summits, climb
 
 _ALIKE = 2e-3  # heights this close are taken for one summit, or one ridge
+_APART = 0.05  # in the cube
 _MOST_HOPS = 20
 
 
@@ -64,10 +65,15 @@ def _race(hill: Hill, effort: Effort, starts: Array) -> Summits:
 
 
 def leaders(summits: Summits, count: int) -> Summits:
+    """One of each height, and the furthest twin of the best, as a symmetry makes."""
     order = np.argsort(-summits.heights, kind="stable")
+    heights, points = summits.heights[order], summits.points[order]
     with np.errstate(invalid="ignore"):
-        is_new = np.r_[True, np.diff(summits.heights[order]) < -_ALIKE]
-    return Summits(*(x[order[is_new][:count]] for x in summits))
+        kept = order[np.r_[True, np.diff(heights) < -_ALIKE]][:count]
+    distances = abs(points - points[0]).max(axis=1, initial=0) * (heights > heights[0] - _ALIKE)
+    if distances.max() > _APART:
+        kept = np.insert(kept, 1, order[distances.argmax()])[: max(count, 2)]
+    return Summits(*(x[kept] for x in summits))
 
 
 def _hops(points: Array, scattered: int, count: int, random: np.random.Generator) -> Array:

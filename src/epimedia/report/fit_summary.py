@@ -8,7 +8,6 @@ from epimedia.inference.estimates import Estimate, Interval
 from epimedia.inference.fitting import Fitted
 from epimedia.report.parts import joined, notes, title
 from epimedia.report.text import in_words, number, paragraph, table
-from epimedia.studies.findings import COUNTERFACTUAL
 
 Rows = list[tuple[str, ...]]
 
@@ -114,19 +113,18 @@ def conclusion(found: Ranking) -> Iterator[str]:
         if close or not second
         else f"'{best.scenario}' fits best, by {second.delta_aic:,.1f} in AIC."
     )
-    if found.feedback is None:
+    if (gap := found.feedback_aic) is None:
         return
-    gap = next(x.delta_aic for x in found.ranking if x.scenario == COUNTERFACTUAL)
     if found.feedback == "none":
         yield "The data give no clear sign of feedback: " + (
-            f"{COUNTERFACTUAL} is only {gap:.1f} behind."
-            if gap
-            else "the model does best without it."
+            f"without media the AIC is only {gap:.1f} worse."
+            if gap >= 0.05
+            else "the model does as well without it."
         )
     else:
         yield (
-            f"There is {found.feedback} evidence of feedback: {COUNTERFACTUAL} is {gap:,.1f} "
-            "behind. Anything else that changed transmission at the same time, such as closures "
+            f"There is {found.feedback} evidence of feedback: without media the AIC is {gap:,.1f} "
+            "worse. Anything else that changed transmission at the same time, such as closures "
             "or the season, would look the same."
         )
 

@@ -97,7 +97,7 @@ def score_rows(heading: str, scores: Mapping[str, Score]) -> Rows:
     rows = [
         (
             name,
-            f"{x.relative_wis:.3f}",
+            f"{x.relative_wis:.3f}" if np.isfinite(x.relative_wis) else "undefined",
             *(f"{share:.0%}" for share in x.coverage.values()),
             number(x.wis, 4),
             number(x.baseline_wis, 4),
@@ -123,15 +123,15 @@ def breakdowns(record: Record) -> dict[str, Rows]:
 def findings(record: Record) -> Iterator[str]:
     ratio, covered = record.relative_wis, record.coverage["95"]
     verdict = (
-        f"{abs(1 - ratio):.0%} {'better' if ratio < 1 else 'worse'} than"
+        f"is {ratio:.3f}: {abs(1 - ratio):.0%} {'better' if ratio < 1 else 'worse'} than "
+        "repeating the last value"
         if np.isfinite(ratio)
-        else "not comparable with"
+        else "is undefined, because repeating the last value made no error"
     )
     count, origins = record.forecasts, record.origins - record.failed
     yield (
         f"Over {count:,} forecast{'s' * (count > 1)} of {record.target} from {origins:,} "
-        f"origin{'s' * (origins > 1)}, the relative weighted interval score "
-        f"is {ratio:.3f}: {verdict} repeating the last value."
+        f"origin{'s' * (origins > 1)}, the relative weighted interval score {verdict}."
     )
     doubt = ", so they are too narrow" * (covered < 0.85)
     yield (

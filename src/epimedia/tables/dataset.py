@@ -18,6 +18,7 @@ from epimedia.tables.reading import Reading
 from epimedia.tables.series import Series, extent
 from epimedia.tables.sources import grids_in
 from epimedia.tables.spacing import spaced
+from epimedia.tables.totals import Kind
 from epimedia.tables.words import counted, folded, quoted, some
 
 
@@ -101,7 +102,8 @@ class Dataset:
 
     def holds_totals(self, column: str) -> bool:
         """Whether the values rise as running totals do, with few revisions."""
-        return not totals.falls_often(self._observed(column, Remarks([], []))[1])
+        values = self._observed(column, Remarks([], []))[1]
+        return len(np.unique(values[~np.isnan(values)])) > 1 and not totals.falls_often(values)
 
     def split(self, by: str) -> dict[str, "Dataset"]:
         """One for each value of a column, in the order of the file."""
@@ -109,7 +111,9 @@ class Dataset:
         parts = selection.groups(layout, self._rows, layout.column(by))
         return {label: replace(self, _rows=rows) for label, rows in parts.items()}
 
-    def series(self, column: str, cumulative: bool | None = None) -> Series:
+    def series(
+        self, column: str, cumulative: bool | None = None, kind: Kind = Kind.COUNT
+    ) -> Series:
         """Its notes are those that `notes` does not already have."""
         contents, weeks = self._contents, self._reading.weeks
         cumulative = self._reading.cumulative if cumulative is None else cumulative
@@ -117,9 +121,10 @@ class Dataset:
         if weeks and contents.timeline.unit == "number":
             raise grid.error("--weeks needs dates, or week numbers with their year")
         times, values = self._observed(column, remarks)
-        totals.check_kind(column, values, cumulative, remarks)
+        if cumulative or kind is Kind.COUNT:
+            totals.check_kind(column, values, cumulative, remarks)
         found = spaced(times, values, contents.timeline, weeks, remarks)
-        found, falls = totals.counts(found, cumulative, weeks, grid, remarks)
+        found, falls = totals.counts(found, kind, cumulative, weeks, grid, remarks)
         if falls.size:
             remarks.warnings.append(
                 f"the total falls {counted(falls.size, 'time')}, first at {self._when(falls[0])}; "

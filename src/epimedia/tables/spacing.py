@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from epimedia.tables.calendars import LAST_WEEKDAY, WEEKDAYS, weekday
 from epimedia.tables.grid import Floats, Mask, Remarks
@@ -11,6 +12,7 @@ from epimedia.tables.words import counted
 
 MOST_INTERVALS = 10_000_000
 _REGULAR_SHARE = 1 / 3  # of steps that must be the shortest, for the longer ones to be gaps
+_NEW_RHYTHM = 5  # longer steps in a row that mean rarer reports, as when daily ones turn weekly
 
 
 @dataclass(frozen=True)
@@ -56,9 +58,16 @@ def _step(times: Floats) -> float | None:
     multiples = steps / steps.min()
     whole = multiples.round()
     is_regular = abs(multiples - whole).max() < 1e-6 and np.mean(whole == 1) >= _REGULAR_SHARE
-    if not is_regular:
+    if not is_regular or _changes_rhythm(whole):
         return None
     return float(f"{(times[-1] - times[0]) / whole.sum():.12g}")
+
+
+def _changes_rhythm(steps: Floats) -> bool:
+    if len(steps) < _NEW_RHYTHM:
+        return False
+    runs = sliding_window_view(steps, _NEW_RHYTHM)
+    return bool(((runs == runs[:, :1]).all(axis=1) & (runs[:, 0] > 2)).any())
 
 
 def _filled(

@@ -1,5 +1,7 @@
 """Running totals to counts, and days to weeks. No value is made up, and none moves in time."""
 
+from enum import Enum, auto
+
 import numpy as np
 
 from epimedia.tables.calendars import LAST_WEEKDAY, WEEKDAYS, weekday
@@ -8,17 +10,28 @@ from epimedia.tables.spacing import Intervals
 from epimedia.tables.words import counted, plain
 
 
+class Kind(Enum):
+    """What the values are, which decides what --weeks does with daily rows."""
+
+    COUNT = auto()  # they are summed
+    LEVEL = auto()  # the last day's is kept
+    GIVEN = auto()  # they are left as they are
+
+
 def counts(
-    found: Intervals, cumulative: bool, weeks: str | None, grid: Grid, remarks: Remarks
+    found: Intervals, kind: Kind, cumulative: bool, weeks: str | None, grid: Grid, remarks: Remarks
 ) -> tuple[Intervals, Floats]:
     """The value of each interval, and the ends of those over which a total fell."""
+    weeks = None if kind is Kind.GIVEN else weeks
     is_daily = (np.diff(found.edges) == 1).all()
     if weeks and not is_daily and (weekday(found.edges) != LAST_WEEKDAY[weeks]).any():
         remarks.warnings.append(
             f"the rows are neither days nor {weeks.upper()} weeks, and are left as they are"
         )
     if not cumulative:
-        return _summed(found, weeks, grid, remarks) if weeks and is_daily else found, np.empty(0)
+        if weeks and is_daily:
+            found = (_summed if kind is Kind.COUNT else _last_days)(found, weeks, grid, remarks)
+        return found, np.empty(0)
 
     # The total at each edge. Before a first total of 0 there was nothing.
     totals = np.append(np.nan, found.values)
@@ -40,6 +53,10 @@ def falls_often(values: Floats) -> bool:
     return bool((falls := (steps < 0).sum()) >= 2 and 4 * falls > (steps > 0).sum())
 
 
+def is_called_totals(name: str) -> bool:
+    return any(word in plain(name) for word in ("cumul", "kumul", "cum_"))
+
+
 def check_kind(name: str, values: Floats, cumulative: bool, remarks: Remarks) -> None:
     """Warn of totals that are taken for counts, and of the reverse."""
     known = values[~np.isnan(values)]
@@ -52,9 +69,8 @@ def check_kind(name: str, values: Floats, cumulative: bool, remarks: Remarks) ->
                 "cumulative; is --cumulative meant?"
             )
         return
-    is_named = any(word in plain(name) for word in ("cumul", "kumul", "cum_"))
     is_rising = rises >= 6 and 10 * falls <= rises and known[-1] >= 0.9 * known.max()
-    if is_rising or (is_named and 4 * falls <= rises):
+    if is_rising or (is_called_totals(name) and 4 * falls <= rises):
         remarks.warnings.append("the values look like running totals; if so, give --cumulative")
     if negative := int((known < 0).sum()):
         remarks.warnings.append(f"{counted(negative, 'value')} below 0, kept as written")
@@ -77,6 +93,12 @@ def _summed(days: Intervals, weeks: str, grid: Grid, remarks: Remarks) -> Interv
     if partial := int((is_missing.any(axis=1) & ~is_missing.all(axis=1)).sum()):
         remarks.notes.append(f"{counted(partial, 'week')} with a missing day, and so missing")
     return Intervals(days.edges[ends], whole.sum(axis=1))
+
+
+def _last_days(days: Intervals, weeks: str, grid: Grid, remarks: Remarks) -> Intervals:
+    ends = _week_edges(days.edges, weeks, grid, remarks)
+    remarks.notes.append("it is a level, so each week has the value of its last day")
+    return Intervals(days.edges[ends], days.values[ends.start + 6 : ends.stop : 7])
 
 
 def _week_edges(edges: Floats, weeks: str, grid: Grid, remarks: Remarks) -> slice:
