@@ -34,7 +34,8 @@ class Asked:
         model, estimate = evidence[0].model, names(self.estimate, "estimate")
         ensemble = names(self.ensemble, "ensemble") or [BASE]
         candidates(model, ensemble)
-        own, chosen = document_of(model).forecast, {*(estimate or ()), *replaced_in(model)}
+        own = document_of(model).forecast
+        chosen = {*(estimate or ()), *replaced_in(model)}
         window = own.window if self.window is None else self.window
         return Method(
             horizon=rows,

@@ -44,7 +44,8 @@ def family_of(
     if overridden := [p for p in free if p in driven]:
         raise InputError(f"'{overridden[0]}' cannot be varied, since an event sets it")
 
-    field, in_rates = field_of(model, free, driven), values_of(model, (*free, *driven))[0]
+    field = field_of(model, free, driven)
+    in_rates = values_of(model, (*free, *driven))[0]
     rates = with_passing_parts_settled(field.rates, samples)
     events = tuple(rewritten(event, lambda x: settled(x, in_rates)) for event in lasting)
     whole = replace(

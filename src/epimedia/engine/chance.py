@@ -102,7 +102,8 @@ class JumpProcess:
     def _round(self, values: dict[Symbol, Any]) -> Iterator[str]:
         rounded = []
         for state in self._system.counted:
-            start, names = np.ravel(values[state]), in_each_patch([state], self._model.patches)
+            start = np.ravel(values[state])
+            names = in_each_patch([state], self._model.patches)
             is_fraction = abs(start - np.round(start)) > 1e-9 * np.maximum(1, start)
             for k in np.flatnonzero((start < 0) | (is_fraction & (start < 1)) | (start > 2.0**53)):
                 raise InputError(
@@ -126,7 +127,8 @@ class JumpProcess:
 
 
 def _by_chance(model: Model) -> System:
-    system, continuous = system_of(model), set(map(Symbol, document_of(model).equations))
+    system = system_of(model)
+    continuous = set(map(Symbol, document_of(model).equations))
     if not system.flows:
         raise InputError(
             "a stochastic run needs [flows], and this model has only [equations]\n"

@@ -70,7 +70,9 @@ def checked_levels(given: ArrayLike) -> Array:
 
 def checked_name(model: Model, typed: Any, role: str) -> str:
     """A parameter or a state, perhaps in one patch, as the model spells it."""
-    document, patches, name = document_of(model), patches_of(model), composed(str(typed))
+    document = document_of(model)
+    patches = patches_of(model)
+    name = composed(str(typed))
     plain, patch = split_name(name) if patches else (name, None)
     known = [*document.parameters, *document.states]
     if plain not in known:

@@ -65,7 +65,8 @@ def differences(around: Array, values: Array) -> tuple[Array, Array]:
     """From the values at `nudged` points: those at each point, and (climber, coordinate, value)."""
     count, copies, size = around.shape
     values = values.reshape(count, copies, -1)
-    ahead, behind = slice(1, size + 1), slice(size + 1, None) if copies > size + 1 else slice(0, 1)
+    ahead = slice(1, size + 1)
+    behind = slice(size + 1, None) if copies > size + 1 else slice(0, 1)
     steps = (around[:, ahead] - around[:, behind]).sum(axis=2, keepdims=True)
     slopes = (values[:, ahead] - values[:, behind]) / steps
     return values[:, 0], np.where(np.isfinite(slopes), slopes, 0)

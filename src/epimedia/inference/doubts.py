@@ -75,7 +75,8 @@ def doubts_of_estimates(
             if x.is_bounded
             else f"the range searched, {low:.4g} to {high:.4g}"
         )
-        is_low, is_high = x.share(estimate.lower) <= 1e-6, x.share(estimate.upper) >= 1 - 1e-6
+        is_low = x.share(estimate.lower) <= 1e-6
+        is_high = x.share(estimate.upper) >= 1 - 1e-6
         if is_low and is_high:
             yield f"'{x.name}' is not identified: the data allow all of {span}"
         elif estimate.at_bound:

@@ -26,27 +26,8 @@ class Matching:
 
 
 def gather(model: Model, files: Files, matching: Matching, place: str = "") -> Evidence:
-    document, observations = document_of(model), observations_of(model)
-    if not observations:
-        example = 'cases = { count = "infection", noise = "negbin", dispersion = "k" }'
-        raise InputError(
-            f"the model has no [observations] to compare with data\nAdd one, such as {example}"
-        )
-    unbound = {name: x.column or name for name, x in document.inputs.items() if x.times is None}
-    known = [*observations, *unbound, *document.parameters]
-    for name in (name for name in matching.columns if name not in known):
-        hint = suggest(name, [*observations, *unbound], "observations")
-        raise InputError(
-            printable(f"--column: the model has no observation '{name[:100]}'\n{hint}")
-        )
-
-    wanted = {name: name for name in observations if files.has(name)} | unbound
-    named = {
-        **matching.columns,
-        **{name: x for name, x in wanted.items() if name not in matching.columns},
-    }
-    kinds = {name: Kind.COUNT if x.is_count else Kind.LEVEL for name, x in observations.items()}
-    series = files.all_series({name: (x, kinds.get(name, Kind.GIVEN)) for name, x in named.items()})
+    observations = observations_of(model)
+    series = files.all_series(_wanted(model, files, matching.columns))
     observed = {name: series[name] for name in observations if name in series}
     if not observed:
         raise files.no_match(list(observations))
@@ -82,6 +63,26 @@ def gather(model: Model, files: Files, matching: Matching, place: str = "") -> E
             "for a fit\nSum the rows with --weeks, or keep fewer."
         )
     return evidence
+
+
+def _wanted(model: Model, files: Files, columns: Mapping[str, str]) -> dict[str, tuple[str, Kind]]:
+    """The column of each observation, input and parameter that the files are to give."""
+    document, observations = document_of(model), observations_of(model)
+    if not observations:
+        example = 'cases = { count = "infection", noise = "negbin", dispersion = "k" }'
+        raise InputError(
+            f"the model has no [observations] to compare with data\nAdd one, such as {example}"
+        )
+    unbound = {name: x.column or name for name, x in document.inputs.items() if x.times is None}
+    known = [*observations, *unbound, *document.parameters]
+    for name in (name for name in columns if name not in known):
+        hint = suggest(name, [*observations, *unbound], "observations")
+        raise InputError(
+            printable(f"--column: the model has no observation '{name[:100]}'\n{hint}")
+        )
+    named = {name: name for name in observations if files.has(name)} | unbound | dict(columns)
+    kinds = {name: Kind.COUNT if x.is_count else Kind.LEVEL for name, x in observations.items()}
+    return {name: (column, kinds.get(name, Kind.GIVEN)) for name, column in named.items()}
 
 
 def _clock(model: Model, observed: Sequence[Series], start: Any) -> Clock:

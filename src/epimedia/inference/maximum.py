@@ -79,7 +79,8 @@ class Problem:
         self, random: np.random.Generator, known: Sequence[Mapping[str, float]] = ()
     ) -> Maximum:
         """`known` are values that may be good."""
-        starts, size = np.array([self.space.point(x) for x in (None, *known)]), len(self.space)
+        starts = np.array([self.space.point(x) for x in (None, *known)])
+        size = len(self.space)
         if not size:
             return self.polished(Summits(starts, self.likelihood.height(starts), [True]))
         return self.polished(search(self.likelihood, starts, size, thorough(size), random))

@@ -37,7 +37,9 @@ class Outlooks:
     def _of(
         cls, places: Sequence[Evidence], method: Method, draws: Mapping[str, Any] | None, crew: Crew
     ) -> Self:
-        job, found, failures = _Job(method, draws), list[Local](), list[EpimediaError]()
+        job = _Job(method, draws)
+        found = list[Local]()
+        failures = list[EpimediaError]()
         warnings = [x.placed(text) for x in places for text in x.warnings]
         working_on("fitting and forecasting")
         results = (

@@ -39,7 +39,8 @@ def sample(likelihood: Likelihood, best: Array, ess: int, random: np.random.Gene
 
     @np.errstate(all="ignore")
     def log_density(points: Array) -> Array:
-        inside, found = ((points > 0) & (points < 1)).all(axis=1), np.full(len(points), -np.inf)
+        inside = ((points > 0) & (points < 1)).all(axis=1)
+        found = np.full(len(points), -np.inf)
         if inside.any():
             priors = sum(x.log_prior(points[inside, k]) for k, x in enumerate(unknowns))
             found[inside] = likelihood.height(points[inside]) + priors

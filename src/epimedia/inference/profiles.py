@@ -77,7 +77,8 @@ def profile(hill: Hill, best: Array, features: Features, rivals: Array) -> Limit
     covariance = np.linalg.inv(information + np.eye(len(best)) / _WIDEST**2)
     spread = np.tile(np.sqrt(np.einsum("if,ij,jf->f", slopes, covariance, slopes)), 2)
     spread = np.where(spread > 1e-9, spread, _WIDEST)
-    which, sign = np.tile(np.arange(len(middle)), 2), np.repeat([-1.0, 1.0], len(middle))
+    which = np.tile(np.arange(len(middle)), 2)
+    sign = np.repeat([-1.0, 1.0], len(middle))
     sides = _Sides(hill, top, sign, middle[which], spread)
     rivals = np.vstack([best, rivals])
     sides.start_from(rivals, np.nan_to_num(sign * (features(rivals) - middle)[:, which]))
@@ -144,8 +145,8 @@ class _Sides:
             self.aim[k] = self._next_aim(k)
 
     def _next_aim(self, k: int) -> float:
-        (near, near_root) = self._inner[:, k]
-        (far, far_root) = self._outer[:, k]
+        near, near_root = self._inner[:, k]
+        far, far_root = self._outer[:, k]
         spread = self._spread[k]
         if far == np.inf:
             return near + np.clip(

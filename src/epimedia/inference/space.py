@@ -84,7 +84,8 @@ def chosen(model: Model, estimate: Sequence[str] | None, notes: list[str]) -> li
     if estimate is not None:
         names = list(dict.fromkeys(checked_name(model, name, "to estimate") for name in estimate))
     else:
-        names, held = [name for name, x in parameters.items() if x.estimate], replaced_in(model)
+        names = [name for name, x in parameters.items() if x.estimate]
+        held = replaced_in(model)
         if not names:
             names = [name for name, x in parameters.items() if x.range or x.prior]
             notes += [
@@ -96,7 +97,8 @@ def chosen(model: Model, estimate: Sequence[str] | None, notes: list[str]) -> li
 
 
 def _unknown(model: Model, name: str) -> Unknown:
-    setting, (plain, patch) = setting_of(model), split_name(name) if model.patches else (name, None)
+    setting = setting_of(model)
+    plain, patch = split_name(name) if model.patches else (name, None)
     evaluate = setting.evaluator()
     given = {**model.states, **model.parameters}
     value = 1.0 if patch == EVERY else given.get(name, float(np.mean(evaluate(Symbol(plain)))))

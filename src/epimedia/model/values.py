@@ -56,10 +56,8 @@ def _check_patches(assembly: Assembly, value: PatchEvaluator) -> None:
             raise Fault(cause, "", ("patches", "moves"))
     rounding = ROUNDING * sum(abs(value(state)) for state in assembly.states)
     for state in assembly.states:
-        start, (low, high) = (
-            value.by_patch(value(state)),
-            map(value, assembly.setting.ranges[state]),
-        )
+        start = value.by_patch(value(state))
+        low, high = map(value, assembly.setting.ranges[state])
         for k in np.flatnonzero((start < low - rounding) | (start > high + rounding))[:1]:
             cause = f"the initial value of '{state}' in patch '{patches[k]}' ({start[k, 0]:g})"
             raise names.entries[state.name].fault(

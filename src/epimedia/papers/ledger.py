@@ -80,7 +80,8 @@ class Ledger:
 
     def printed(self, source: str, claim: str, digits: str, computed: Any, **why: str) -> None:
         """Numbers agree to one unit of their last printed digit, since papers also truncate."""
-        decimals, values = [Decimal(x) for x in digits.split(", ")], np.ravel(computed).tolist()
+        decimals = [Decimal(x) for x in digits.split(", ")]
+        values = np.ravel(computed).tolist()
         pairs = zip(decimals, values, strict=True)
         agrees = all(
             abs(float(x) - value) < 10.0 ** int(x.as_tuple().exponent) for x, value in pairs

@@ -216,7 +216,8 @@ def _hopf_with_media(ledger: Ledger, model: Model) -> None:
     ledger.formula(
         "eq. 5.13", "The slope of the Hopf point's R0 in m, at m = 0", first, slope, at[0], 1e-5
     )
-    linear, true = float(at[0].value(f"R0 + 1e-6*{first}")[0]), float(at[1e-6]["R0"][0])
+    linear = float(at[0].value(f"R0 + 1e-6*{first}")[0])
+    true = float(at[1e-6]["R0"][0])
     ledger.finding(
         "eq. 5.12",
         "R0 at the Hopf point at m = 1e-6, the least media that the paper uses",

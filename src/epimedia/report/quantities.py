@@ -24,7 +24,9 @@ class Quantity(NamedTuple):
 
 def quantities(model: Model, table: str, typeset: Typesetter) -> Iterator[Quantity]:
     """Of "states" or "parameters". What differs by patch is given from its least to its most."""
-    n, evaluate, patches = typeset.notation, setting_of(model).evaluator(), patches_of(model)
+    n = typeset.notation
+    evaluate = setting_of(model).evaluator()
+    patches = patches_of(model)
     for name, entry in getattr(document_of(model), table).items():
         typed = entry.initial if table == "states" else entry.value
         values = np.ravel(evaluate(Symbol(name)))

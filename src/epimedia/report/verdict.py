@@ -38,7 +38,8 @@ def verdict(findings: Findings, r0_without: float | None, levers: Sequence[Lever
 def _without_infection(findings: Findings) -> Iterator[str]:
     yield "The model names no infected states, so there is no R0 and no effect of media to tell of."
     if findings.equilibria_method:
-        count, stable = len(findings.equilibria), sum(bool(e.stable) for e in findings.equilibria)
+        count = len(findings.equilibria)
+        stable = sum(bool(e.stable) for e in findings.equilibria)
         open_ = sum(e.stable is None for e in findings.equilibria)
         undecided = f" and {open_} undecided" * bool(open_)
         how = "It has" if findings.equilibria_proved_complete else "A search found"

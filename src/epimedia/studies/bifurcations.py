@@ -43,7 +43,8 @@ class Bifurcations:
     def _of(
         cls, model: Model, vary: Mapping[str, tuple[float, float]], cycles: bool, seed: int
     ) -> Self:
-        family, box = family_of(model, Infections(model), vary), np.array([*vary.values()]).T
+        family = family_of(model, Infections(model), vary)
+        box = np.array([*vary.values()]).T
         if not family.names:
             raise InputError("every state of this model only accumulates, so nothing can settle")
         if family.period is not None and not cycles and len(vary) == 1:

@@ -42,7 +42,8 @@ def rates_in_plane(field: VectorField, shown: list[int], grid: Array, guess: Arr
     if not (hidden := [i for i in range(len(guess)) if i not in shown]):
         return field.rates_at(x)[..., shown]
     totals = conserved_totals(field)
-    weights, targets = weight_matrix(field, totals), [float(total.value) for total in totals]
+    weights = weight_matrix(field, totals)
+    targets = [float(total.value) for total in totals]
     # A total takes the place of the rate of a hidden state, the largest where there is a choice.
     held: dict[int, int] = {}
     for k, row in enumerate(weights):

@@ -106,10 +106,8 @@ class PatchStudy:
     def outbreak(self, course: "PatchCourse", equilibria: Equilibria) -> Outbreak:
         """Its fate is judged from the equilibria, and not from a long run."""
         endemic = [e for e in equilibria.found if e.kind == "endemic"]
-        stable, names = (
-            [e for e in endemic if e.stable],
-            in_each_patch(self.hosts, self._model.patches),
-        )
+        stable = [e for e in endemic if e.stable]
+        names = in_each_patch(self.hosts, self._model.patches)
         fate, state = "unknown", dict[str, float]()
         is_telling = equilibria.method is not None and not system_of(self._model).events
         if is_telling and len(stable) == 1 and not self._at_last.cannot_invade:

@@ -79,7 +79,9 @@ def _parts(layout: Layout, unit: frozenset[str], low: int, high: int) -> list[in
 def _joint_clocks(layout: Layout) -> list[Clock]:
     part = partial(_parts, layout)
     years = part(said.YEAR, 1000, 9999) or part(said.YEAR, 13, 99)
-    weeks, months, days = part(said.WEEK, 1, 53), part(said.MONTH, 1, 12), part(said.DAY, 1, 31)
+    weeks = part(said.WEEK, 1, 53)
+    months = part(said.MONTH, 1, 12)
+    days = part(said.DAY, 1, 31)
     if not years:
         return []
     clocks = []

@@ -46,7 +46,8 @@ class Bends:
         return Compiled((*self._inputs, *self._u, *self._v, *self._w), outputs)
 
     def _along(self, expression: Expr, direction: Sequence[Symbol]) -> Expr:
-        slopes, pairs = gradient(expression), zip(self._inputs, direction, strict=False)
+        slopes = gradient(expression)
+        pairs = zip(self._inputs, direction, strict=False)
         return sympy.Add(*(slopes[x] * step for x, step in pairs if x in slopes))
 
 

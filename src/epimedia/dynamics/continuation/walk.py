@@ -75,12 +75,11 @@ def _advanced(here: Station[Local], stride: float) -> tuple[Station[Local], floa
         there = there and kept_inside(Step(here, there))
     if there is None:
         return None
-    direction, turned, offset = (
-        here.direction,
-        there.tangent / here.scale,
-        (there.u - here.u) / here.scale,
-    )
-    cosine, ahead = float(direction @ turned) / length(turned), float(direction @ offset)
+    direction = here.direction
+    turned = there.tangent / here.scale
+    offset = (there.u - here.u) / here.scale
+    cosine = float(direction @ turned) / length(turned)
+    ahead = float(direction @ offset)
     miss = length(offset - ahead * direction) / ahead if ahead > 0 else np.inf
     bend = max(math.acos(min(1, max(-1, cosine))), 2 * miss)
     return (there, bend) if bend < 1.5 * _BEND or (stride < _CORNER and miss < 30) else None

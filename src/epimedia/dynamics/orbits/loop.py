@@ -21,7 +21,8 @@ class Loop:
 
     def __init__(self, mesh: Mesh, u: Array) -> None:
         self.mesh, self.u, self.nodes = mesh, u, mesh.nodes(u)
-        self.parameters, self.responses = mesh.line.parameters(u[-1]), responses(mesh, u)
+        self.parameters = mesh.line.parameters(u[-1])
+        self.responses = responses(mesh, u)
         self.gaps = self.responses.ends - np.roll(self.nodes, -1, axis=0)
         self.blocks = self.responses.blocks
 

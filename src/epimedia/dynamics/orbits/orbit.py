@@ -110,11 +110,9 @@ def orbit_of(loop: Loop, precise: bool = False) -> Orbit:
 def _extremes(loop: Loop, times: Array, path: Array, zooms: int) -> list[Array]:
     """Each is narrowed down between its neighbours, which also works at a corner or a jump."""
     count = path.shape[1]
-    state, sign, each = (
-        np.tile(np.arange(count), 2),
-        np.repeat([-1, 1], count),
-        np.arange(2 * count),
-    )
+    state = np.tile(np.arange(count), 2)
+    sign = np.repeat([-1, 1], count)
+    each = np.arange(2 * count)
     best = (path[:, state] * sign).argmax(axis=0)
     found = path[best, state] * sign
     x, start = path[best - 1], times[best - 1]

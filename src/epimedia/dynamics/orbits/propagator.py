@@ -118,7 +118,9 @@ class Propagator:
         The variational equations are solved for the state plus its change, and not for the change
         alone. That starts at 0 and may decay, and the solver's tolerance is relative.
         """
-        (rows, _), (moves, shape), count = _rows(*given), _rows(*changes), len(self.typical)
+        rows, _ = _rows(*given)
+        moves, shape = _rows(*changes)
+        count = len(self.typical)
         rows = np.tile(rows, (len(moves) // len(rows), 1))
         moves[:, :count] += rows[:, :count]
         both = np.hstack([rows[:, :count], moves[:, :count], rows[:, count:], moves[:, count:]])
@@ -176,10 +178,8 @@ class Propagator:
         system: System | None = None,
         trace: bool = False,
     ) -> Solution:
-        system, rtol = (
-            system or self._system,
-            rtol or (_RTOL if self.is_smooth else _FINE_RTOL),
-        )
+        system = system or self._system
+        rtol = rtol or (_RTOL if self.is_smooth else _FINE_RTOL)
         self.batches += 1
         values = dict(zip((*system.states, *system.parameters), rows.T, strict=True))
         return solve(system, values, shares, rtol, workers=1, trace=trace, most_steps=most_steps)

@@ -38,7 +38,8 @@ def _stands_alone(steady: Steady, x: Array) -> bool:
     is_trace = infected & (steady.cleared(x) == 0)
     if not is_trace.any() or is_trace[infected].all():
         return True
-    signed, start = field.rows(steady.form.signed), np.where(is_trace, 1e-34 * field.sizes, x)
+    signed = field.rows(steady.form.signed)
+    start = np.where(is_trace, 1e-34 * field.sizes, x)
     again = settled(field, start, infected, signed, steady.solver, least=1e-34)
     return again is not None and bool(np.isclose(again[infected].sum(), x[infected].sum(), 1e-6, 0))
 

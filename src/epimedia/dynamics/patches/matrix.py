@@ -40,7 +40,8 @@ class Matrix:
         return self.near @ x + self.left @ (self.right @ x) if len(self.right) else self.near @ x
 
     def __sub__(self, other: "Matrix") -> "Matrix":
-        left, right = np.hstack([self.left, -other.left]), np.vstack([self.right, other.right])
+        left = np.hstack([self.left, -other.left])
+        right = np.vstack([self.right, other.right])
         return Matrix(self.near - other.near, left, right, self.patches)
 
     def dense(self) -> Array:

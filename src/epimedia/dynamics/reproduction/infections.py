@@ -129,7 +129,8 @@ class Infections:
         return Flow("", losers[0] if losers else None, term.state, term.rate)
 
     def _is_drained(self, state: Symbol, term: Term) -> bool:
-        value, slopes = setting_of(self._model).evaluator(), gradient(self._rates[state])
+        value = setting_of(self._model).evaluator()
+        slopes = gradient(self._rates[state])
         causes = (x for x in self.infected if x in term.shape.free_symbols and x in slopes)
         return any(value(slopes[x]) < 0 for x in causes)
 

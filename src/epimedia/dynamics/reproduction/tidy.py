@@ -22,7 +22,8 @@ class Tidier:
         self._done: dict[str, Expr] = {}
 
     def __call__(self, ratio: Ratio) -> Expr:
-        (above, top), (below, bottom) = self.factored(ratio.top), self.factored(ratio.bottom)
+        above, top = self.factored(ratio.top)
+        below, bottom = self.factored(ratio.bottom)
         return sympy.Mul(above / below, top, 1 / bottom)
 
     def _product(self, poly: Poly) -> Expr:

@@ -77,7 +77,8 @@ class Layout:
         # A row of links has one for each lane. Where a patch has no more, its rate is 0.
         starts, counts = self.folded(first[:-1]), self.folded(np.diff(first))
         most = counts.max(axis=1)
-        row, edges = np.repeat(np.arange(self.patches), most), np.r_[0, np.cumsum(most)]
+        row = np.repeat(np.arange(self.patches), most)
+        edges = np.r_[0, np.cumsum(most)]
         nth = (np.arange(len(row)) - edges[row])[:, None]
         link = np.where(nth < counts[row], starts[row] + nth, len(origins))
         rates = np.r_[matrix.data, 0][link]

@@ -65,11 +65,9 @@ class VectorBuilder(ir.IRBuilder):
         if name not in self.module.globals:
             kind = ir.ArrayType(ir.DoubleType(), len(table))
             stored = ir.GlobalVariable(self.module, kind, name)
-            stored.initializer, stored.global_constant, stored.linkage = (
-                kind(table.tolist()),
-                True,
-                "internal",
-            )
+            stored.initializer = kind(table.tolist())
+            stored.global_constant = True
+            stored.linkage = "internal"
         row = self.select(self.test(">", row, 0), row, self.number(0))
         rows = self.fptosi(
             self.select(self.test("<", row, last), row, self.number(last)), _INTEGERS
@@ -140,7 +138,8 @@ class VectorBuilder(ir.IRBuilder):
         turns, r = self._reduced(x, _HALF_PI)
         square = self.times(r, r)
         odd, even = ([(-1) ** n / math.factorial(2 * n + k) for n in range(9)] for k in (1, 0))
-        sine, cosine = self.times(r, self._polynomial(square, odd)), self._polynomial(square, even)
+        sine = self.times(r, self._polynomial(square, odd))
+        cosine = self._polynomial(square, even)
         turns = self.add(turns, _splat(_INTEGERS, quarter_turns))
         swapped, negated = (
             self.icmp_signed("!=", self.and_(turns, _splat(_INTEGERS, bit)), _splat(_INTEGERS, 0))

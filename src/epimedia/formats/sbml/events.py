@@ -79,10 +79,8 @@ def _strictly_after(node: Expr) -> Expr:
     """An output at t = 30 comes before an event at t > 30 in SBML, and after it in the engine."""
     if not isinstance(node, Greater | AtLeast):
         return node
-    slope, rest = (
-        (gap := node.args[0] - node.args[1]).coeff(TIME),
-        gap.as_independent(TIME, as_Add=True)[0],
-    )
+    slope = (gap := node.args[0] - node.args[1]).coeff(TIME)
+    rest = gap.as_independent(TIME, as_Add=True)[0]
     if not slope.is_Number or gap != rest + slope * TIME:
         return node
     if isinstance(node, Greater) and slope > 0:

@@ -128,7 +128,8 @@ class Quantities:
         factor = S.One
         match element.getElementName():
             case "species" if element.isSetInitialAmount():
-                value, factor = element.getInitialAmount(), filled("1/a", self.size_of(element))
+                value = element.getInitialAmount()
+                factor = filled("1/a", self.size_of(element))
             case "species" if element.isSetInitialConcentration():
                 value = element.getInitialConcentration()
                 factor = self._scope.symbol(element.getCompartment()) / self.size_of(element)

@@ -35,7 +35,9 @@ def write(model: Model, stored_form: str) -> tuple[str, dict[str, str]]:
 
 class _Writer:
     def __init__(self, model: Model) -> None:
-        self._model, self._document, self._names = model, document_of(model), names_of(model)
+        self._model = model
+        self._document = document_of(model)
+        self._names = names_of(model)
         self._notes = source.notes if (source := imported_source(model)) else {}
         self._namer = Namer(_RESERVED)
         self.ids = self._namer.spell(self._names.tables)

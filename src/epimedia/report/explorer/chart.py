@@ -46,7 +46,8 @@ class Scale:
             values = [float(f"{x:.13g}") for x in np.asarray(_ROUND.tick_values(low, high))]
             values = [x if abs(x) > 1e-9 * (high - low) else 0.0 for x in values]
         else:
-            first, last = math.ceil(math.log10(knee or low) - 1e-9), math.log10(high) + 1e-9
+            first = math.ceil(math.log10(knee or low) - 1e-9)
+            last = math.log10(high) + 1e-9
             powers = range(math.floor(last), first - 1, -(int(last - first) // _MOST_TICKS + 1))
             values = [0.0] * bool(knee) + [10.0**k for k in powers]
             values += [3 * 10.0**k for k in (*powers, first - 1)] * (len(powers) < 3)
@@ -79,7 +80,8 @@ class Chart:
         """The marks in shares. One that crowds an earlier one gets no label."""
         found: list[tuple[float, float, str]] = []
         for mark in self.marks:
-            x, y = float(self.across.axis.share(mark.x)), float(self.up.axis.share(mark.y))
+            x = float(self.across.axis.share(mark.x))
+            y = float(self.up.axis.share(mark.y))
             is_crowded = any(
                 text and abs(x - a) < 0.25 and abs(y - b) < 0.1 for a, b, text in found
             )

@@ -51,7 +51,8 @@ def _first_varied(model: Model, sliders: list[Slider]) -> str | None:
     system, infected = system_of(model), set(map(Symbol, document_of(model).infected))
     gains = [f.rate for f in system.flows if f.target in infected and f.source not in infected]
     rates = gains or [system.by_state[state] for state in infected]
-    used, ranged = set().union(*(rate.free_symbols for rate in rates)), setting_of(model).ranges
+    used = set().union(*(rate.free_symbols for rate in rates))
+    ranged = setting_of(model).ranges
 
     def merit(slider: Slider) -> tuple[bool, bool, bool]:
         symbol = Symbol(split_name(slider.name)[0])

@@ -62,7 +62,8 @@ def _framed(course: AnyCourse, values: Array) -> Array:
 
 def _axis(curves: Sequence[Array], log: bool) -> Axis:
     curves = [curve for curve in curves if curve.size] or [np.zeros(1)]
-    low, peaks = min(curve.min() for curve in curves), [curve.max() for curve in curves]
+    low = min(curve.min() for curve in curves)
+    peaks = [curve.max() for curve in curves]
     high, lower_peak = max(peaks), min(peaks) if min(peaks) > 0 else max(peaks)
     if lower_peak > 0 and (log or high > _FLAT * lower_peak):
         return axis_over(low, min(high, 1e4 * lower_peak), lower_peak * (1e-6 if log else 1e-4))

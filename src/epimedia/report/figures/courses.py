@@ -180,7 +180,8 @@ def _scale(axes: Axes, curves: Sequence[Array]) -> None:
     curves = [curve for curve in curves if curve.size]
     if not curves:
         return
-    peaks, lowest = [curve.max() for curve in curves], min(curve.min() for curve in curves)
+    peaks = [curve.max() for curve in curves]
+    lowest = min(curve.min() for curve in curves)
     if lowest >= 0 and max(peaks) > _LOG_RATIO * min(peaks) > 0:
         top = min(max(peaks), 1e4 * min(peaks))
         axes.set_ylim(max(lowest, 1e-4 * min(peaks)), 1.5 * top)

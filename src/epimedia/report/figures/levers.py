@@ -37,7 +37,8 @@ _BOX: Any = {
 
 def levers_figure(levers: Levers) -> Figure:
     ranked, method = levers._ranked()[:_MOST], levers.method
-    measure, with_unit = printable(levers.measure)[:40], measure_label(levers.model, levers.measure)
+    measure = printable(levers.measure)[:40]
+    with_unit = measure_label(levers.model, levers.measure)
     remark = f" (the {_MOST} that matter most)" * (len(levers.indices) > _MOST)
     with mpl.rc_context(STYLE):
         figure = titled(levers.model, (8.5, max(3.0, 0.3 * len(ranked) + 1.6)), remark)

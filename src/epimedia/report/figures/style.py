@@ -121,7 +121,8 @@ def measure_label(model: Model, measure: str) -> str:
 
 
 def _entry(model: Model, name: str) -> StateEntry | ParameterEntry | None:
-    document, plain = document_of(model), split_name(name)[0] if model.patches else name
+    document = document_of(model)
+    plain = split_name(name)[0] if model.patches else name
     return document.states.get(plain) or document.parameters.get(plain)
 
 

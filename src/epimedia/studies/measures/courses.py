@@ -34,7 +34,8 @@ class Courses:
         self, varied: Varied, first: int, workers: int | None
     ) -> tuple[dict[Measure, Readings], tuple[str, ...]]:
         """With the warnings about the runs, which are numbered from `first`."""
-        watches, flows = tuple(dict.fromkeys(self._watches.values())), tuple(self._flows.values())
+        watches = tuple(dict.fromkeys(self._watches.values()))
+        flows = tuple(self._flows.values())
         times = np.array([0.0, self._until])
         result = run(
             self._model,

@@ -50,10 +50,8 @@ class Endemics:
         found = {measure: Readings.of(np.zeros(len(is_zero))) for measure in self._measures}
         patterns, which = np.unique(is_zero, axis=0, return_inverse=True)
         for number, pattern in enumerate(patterns):
-            rows, zeros = (
-                np.flatnonzero(which == number),
-                tuple(map(str, compress(varied, pattern))),
-            )
+            rows = np.flatnonzero(which == number)
+            zeros = tuple(map(str, compress(varied, pattern)))
             if zeros not in self._rests:
                 self._rests[zeros] = Rests(self._subject.with_zeros(zeros), self._quantities)
             resting = self._rests[zeros].at({x: values[rows] for x, values in varied.items()})

@@ -1,8 +1,9 @@
 """The states at which a model can rest, at many values, by the method that suits it."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sympy import Expr, Symbol
@@ -37,6 +38,13 @@ class Resting:
     free: Array  # (quantity, point)
     free_attracts: Any  # by point
     is_closed: Any  # by point: the infection-free states form a continuum
+
+
+class _AtOnePoint(NamedTuple):
+    endemic: Sequence[tuple[Any, bool]] = ()  # each state, and whether it is unstable
+    free: Any = None
+    attracts: bool = False
+    is_closed: bool = False
 
 
 class Rests:
@@ -103,41 +111,20 @@ class Rests:
         # Where the infection-free state is in doubt and would be the answer, algebra settles it.
         for row in np.setdiff1d(np.flatnonzero(~is_known), found.case[~found.is_unstable]).tolist():
             alone = self._alone(varied, row)
-            result.free[:, row], result.free_attracts[row] = (
-                alone.free[:, 0],
-                alone.free_attracts[0],
-            )
+            result.free[:, row] = alone.free[:, 0]
+            result.free_attracts[row] = alone.free_attracts[0]
             result.is_closed[row] = alone.is_closed[0]
         return result
 
     def _alone(self, varied: Varied, row: int) -> Resting:
         given = {x: values[row] for x, values in varied.items()}
-        endemic: list[tuple[Any, bool]] = []
-        free: Any = None
-        attracts = is_closed = False
+        endemic, free, attracts, is_closed = _AtOnePoint()
         with suppress(InputError, Fault, NoR0):
-            if self._form:
-                steady = Steady(self._form, given, in_the_end=True)
-                points, converged = patch_search.endemic_states(steady)
-                endemic = [
-                    (steady.field.named(steady.cleared(x)), steady.repels(x)) for x in points
-                ]
-                # A search that did not converge is no sign that there is no endemic state.
-                if converged or points:
-                    free = steady.field.named(steady.disease_free)
-                    attracts, is_closed = steady.r0() <= 1, bool(steady.continuum)
-            else:
-                with ONE_AT_A_TIME:
-                    found = find_equilibria(self._subject.at(varied, row)).found
-                names = self._subject.model.infected
-                for e in found:
-                    state = {Symbol(name): value for name, value in e.state.items()}
-                    if any(e.state[name] for name in names):
-                        endemic.append(
-                            (_nudged(state) if e.kind == "sliding" else state, e.stable is False)
-                        )
-                    elif e.continuum or (e.stable is not False and not attracts):
-                        free, attracts, is_closed = state, e.stable is not False, bool(e.continuum)
+            endemic, free, attracts, is_closed = (
+                _of_patches(self._form, given)
+                if self._form
+                else _solved(self._subject, varied, row)
+            )
         nothing = np.full((len(self._quantities), 1), np.nan)
         return Resting(
             np.full(len(endemic), row),
@@ -163,6 +150,33 @@ class Rests:
         tries = np.concatenate(found, axis=1)
         agree = np.isclose(tries, tries[:, :1], 1e-6, 0).all(axis=1)
         return np.where(agree, tries[:, 0], np.nan)
+
+
+def _of_patches(form: Form, given: dict[Symbol, Any]) -> _AtOnePoint:
+    steady = Steady(form, given, in_the_end=True)
+    points, converged = patch_search.endemic_states(steady)
+    # A search that did not converge is no sign that there is no endemic state.
+    if not (converged or points):
+        return _AtOnePoint()
+    endemic = [(steady.field.named(steady.cleared(x)), steady.repels(x)) for x in points]
+    found = _AtOnePoint(endemic)
+    with suppress(InputError, Fault, NoR0):
+        found = found._replace(free=steady.field.named(steady.disease_free))
+        found = found._replace(attracts=steady.r0() <= 1, is_closed=bool(steady.continuum))
+    return found
+
+
+def _solved(subject: Subject, varied: Varied, row: int) -> _AtOnePoint:
+    with ONE_AT_A_TIME:
+        equilibria = find_equilibria(subject.at(varied, row)).found
+    endemic, found = list[tuple[Any, bool]](), _AtOnePoint()
+    for e in equilibria:
+        state = {Symbol(name): value for name, value in e.state.items()}
+        if any(e.state[name] for name in subject.model.infected):
+            endemic.append((_nudged(state) if e.kind == "sliding" else state, e.stable is False))
+        elif e.continuum or (e.stable is not False and not found.attracts):
+            found = _AtOnePoint((), state, e.stable is not False, bool(e.continuum))
+    return found._replace(endemic=endemic)
 
 
 def _nudged(state: dict[Symbol, float]) -> dict[Symbol, Array]:

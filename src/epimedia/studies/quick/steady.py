@@ -63,10 +63,8 @@ class _Seasons:
         """None where the compiled equations may not be those of these values."""
         values = np.array([model.parameters[name] for name in self._names])
         with suppress(NoR0, Fault, InputError):
-            period, background = (
-                family_of(model, infections).period,
-                self._invasion.background(values),
-            )
+            period = family_of(model, infections).period
+            background = self._invasion.background(values)
             if period is not None and math.isclose(Evaluator({})(period), background.period):
                 value = self._invasion.r0(background)
                 return replace(self._first, value=value, period=background.period)

@@ -56,7 +56,8 @@ class Levers:
         else:
             study = prcc if method == "prcc" else sobol
             indices, design, values = study(question, spans, samples, seed)
-            quartiles, lines = quartiles_of(values), {n: (x, values) for n, x in design.items()}
+            quartiles = quartiles_of(values)
+            lines = {n: (x, values) for n, x in design.items()}
             if question.failed:
                 question.warnings.append(
                     f"{question.failed:,} of {question.runs:,} runs gave no value and are left "

@@ -34,7 +34,8 @@ def prcc(
             "so a small PRCC does not show that a parameter is unimportant; try the method 'sobol'"
         )
     # Fisher's transformation, with Bonett and Wright's variance for ranks.
-    z, half = np.arctanh(np.clip(r, -1 + 1e-16, 1 - 1e-16)), Z95 * np.sqrt((1 + r**2 / 2) / freedom)
+    z = np.arctanh(np.clip(r, -1 + 1e-16, 1 - 1e-16))
+    half = Z95 * np.sqrt((1 + r**2 / 2) / freedom)
     rows = np.array([r, np.minimum(np.tanh(z - half), r), np.maximum(np.tanh(z + half), r)]).T
     return (
         {name: Index(*row) for name, row in zip(spans, rows.tolist(), strict=True)},

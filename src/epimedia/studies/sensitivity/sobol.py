@@ -19,7 +19,9 @@ def sobol(
 ) -> tuple[dict[str, Index], dict[str, Array], Array]:
     from scipy.stats import qmc
 
-    random, count, size = np.random.default_rng(seed), len(spans), 1 << (samples - 1).bit_length()
+    random = np.random.default_rng(seed)
+    count = len(spans)
+    size = 1 << (samples - 1).bit_length()
     if size != samples:
         question.notes.append(f"Sobol's points come in powers of two, so {size:,} are used.")
     shares = qmc.Sobol(2 * count, rng=random).random(size).T.reshape(2, count, size)

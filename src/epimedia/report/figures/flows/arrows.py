@@ -83,7 +83,9 @@ def _groups(
 
 def _implied(model: Model) -> Iterator[tuple[str | None, str | None, Expr]]:
     """What one equation gains is a flow from another if that loses as much of the same kind."""
-    names, document, value = names_of(model), document_of(model), setting_of(model).evaluator()
+    names = names_of(model)
+    document = document_of(model)
+    value = setting_of(model).evaluator()
     changing = {TIME, *map(Symbol, document.states)}
     named = map(Symbol, (*document.definitions, *document.flows, *document.inputs))
     moving = changing | {x for x in named if names.in_full(x).free_symbols & changing}
