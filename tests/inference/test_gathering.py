@@ -56,3 +56,32 @@ def test_daily_reports_that_turn_weekly_cover_their_weeks():
     result = quietly(em.fit, MODEL, data)
     assert result.estimates["a"].value == pytest.approx(20, rel=1e-4)
     assert "the times are uneven" in result.warnings[0]
+
+
+def test_counts_that_only_rise_are_doubted_until_the_totals_are_named():
+    model = em.Model(
+        states={"x": 0},
+        parameters={"a": FREE, "b": FREE},
+        equations={"x": "1"},
+        observations={"cases": {"count": "a"}, "news": {"count": "b*x"}},
+    )
+    t = np.arange(1, 9)
+    data = pd.DataFrame({"t": t, "cases": 20 * t, "news": 6 * t - 3})
+    assert any("--totals" in x for x in quietly(em.fit, model, data, cumulative=True).warnings)
+    for named in (
+        {"data": data, "totals": "cases"},
+        {
+            "data": data.rename(columns={"cases": "cumul"}),
+            "cumulative": True,
+            "columns": {"cases": "cumul"},
+        },
+    ):
+        result = quietly(em.fit, model, **named)
+        assert [x.value for x in result.estimates.values()] == pytest.approx([20, 6], rel=1e-4)
+    with pytest.raises(em.InputError, match="Did you mean 'cases'"):
+        em.fit(model, data, totals="case")
+
+
+def test_an_input_that_ends_early_is_named():
+    result = quietly(em.fit, MODEL, DAILY.assign(dose=np.where(DAYS <= 20, DAYS, np.nan)))
+    assert "input 'dose' ends at 2021-01-22, and is held after that" in result.warnings

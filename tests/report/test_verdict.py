@@ -77,3 +77,23 @@ def test_sentences(model, said, unsaid):
     text = opening(model)
     assert [part for part in said if part not in text] == [], text
     assert unsaid not in text
+
+
+def test_it_says_when_two_species_are_summed_and_when_an_input_has_no_data():
+    model = em.Model(
+        infected=["H", "V"],
+        until=200,
+        states={"H": 0.01, "V": 0},
+        parameters={"m": 5},
+        inputs={"news": {"default": 1}},
+        flows={
+            "bitten": "-> H : exp(-m*news*H)*V*(1 - H)",
+            "biting": "-> V : H*(1 - V)",
+            "recovery": "H -> : 0.2*H",
+            "death": "V -> : 0.5*V",
+        },
+        scenarios={"no_media": {"m": 0}},
+    )
+    text = opening(model).replace("&#39;", "'")
+    assert "add those into H to those into V" in text
+    assert "'news' has no data, and is held at its default of 1" in text

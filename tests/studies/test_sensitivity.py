@@ -167,3 +167,10 @@ def test_a_seed_repeats_on_any_number_of_threads():
 def test_bad_questions(options, cause):
     with pytest.raises(em.InputError, match=cause):
         em.sensitivity(sir(), "R0", **options)
+
+
+def test_a_value_that_was_set_is_not_varied_in_silence():
+    model = em.load("sis-saturating")
+    name = next(iter(em.sensitivity(model, "R0", samples=20).indices))
+    with pytest.warns(em.EpimediaWarning, match=f"varied all the same: {name};"):
+        em.sensitivity(model.with_values({name: model.parameters[name]}), "R0", samples=20)

@@ -43,13 +43,16 @@ def names(given: Any, what: str) -> list[str] | None:
 def places(
     model: Model, data: "Data | None", options: Mapping[str, Any], by: str | None = None
 ) -> list[Evidence]:
-    """`options` are `columns`, `start`, `end` and those of `data`."""
-    known = ["columns", "start", "end", *(field.name for field in fields(Reading))]
+    """`options` are `columns`, `start`, `end`, `totals` and those of `data`."""
+    known = ["columns", "start", "end", "totals", *(field.name for field in fields(Reading))]
     for name in options.keys() - set(known):
         raise TypeError(f"unexpected keyword argument '{name}'. {suggest(name, known, 'options')}")
     given = {name: value for name, value in options.items() if value is not None}
     matching = Matching(
-        _columns(model, given.pop("columns", {})), given.pop("start", None), given.pop("end", None)
+        _columns(model, given.pop("columns", {})),
+        given.pop("start", None),
+        given.pop("end", None),
+        names(given.pop("totals", None), "totals"),
     )
     files = list(data) if isinstance(data, list | tuple) else [data]
     if not files or any(file is None for file in files):

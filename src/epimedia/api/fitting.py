@@ -116,7 +116,8 @@ def fit(
         seed: Scatters the search, and the chains.
         workers: Threads to use; all processors by default. Results do not depend on it.
         **reading: `columns`, which maps observations to columns of other names; `start`, the date
-            of time 0; `end`, the last date to use; and the options of `data`.
+            of time 0; `end`, the last date to use; `totals`, the series that are running totals, if
+            not all are; and the options of `data`.
     """
     if is_saved_fit(model):
         if data is not None or estimate or posterior or any(reading.values()):

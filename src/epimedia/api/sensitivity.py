@@ -13,7 +13,7 @@ from epimedia.engine import request
 from epimedia.errors import InputError, announced
 from epimedia.formats.catalogue import ModelLike, load
 from epimedia.model import limits
-from epimedia.model.model import Model, document_of, setting_of
+from epimedia.model.model import Model, document_of, replaced_in, setting_of
 from epimedia.model.patches import EVERY, indexed, split_name
 from epimedia.report.data import index_table, levers_data
 from epimedia.report.levers_summary import levers_summary
@@ -104,6 +104,12 @@ def sensitivity(
         if method == "local" and any(how is not None for how in given.values()):
             question.warnings.append(
                 "the method 'local' works at the model's values, not over ranges"
+            )
+        undone = [name for name in replaced_in(model) if name in given]
+        if undone and vary is None and method in ("prcc", "sobol"):
+            question.warnings.append(
+                f"what was set is varied all the same: {', '.join(undone)}; to hold it, name the "
+                "others with --vary"
             )
         result = Sensitivity._of(question, method, spans, own, samples, seed)
     options = {"vary": vary, "samples": samples or None, "seed": seed, "until": until, "rtol": rtol}

@@ -33,6 +33,10 @@ class Files:
             help="The column of an observation, or a formula of columns. Repeatable.",
         ),
     ] = None
+    totals: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B", help="As --cumulative, but only these observations or inputs."),
+    ] = None
     start: Annotated[
         str | None,
         typer.Option(metavar="DATE", help="Time 0; by default one interval before the first row."),
@@ -45,6 +49,7 @@ class Files:
         given = {
             "estimate": self.estimate,
             "columns": self._columns(),
+            "totals": self.totals,
             "start": self.start,
             "end": self.end,
         }

@@ -1,21 +1,21 @@
 """Finding a series among several files, by the name of its column or by a formula of columns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 from sympy import Symbol
 
-from epimedia.errors import InputError, printable
+from epimedia.errors import InputError, printable, suggest
 from epimedia.model.evaluate import Evaluator
 from epimedia.model.faults import Fault
 from epimedia.model.grammar import parse
 from epimedia.tables.dataset import Dataset, open_dataset
 from epimedia.tables.reading import Reading
 from epimedia.tables.series import Series
-from epimedia.tables.totals import Kind, is_called_totals
+from epimedia.tables.totals import Kind, Look, is_called_totals
 
 
 @dataclass(frozen=True)
@@ -34,21 +34,37 @@ class Files:
     def has(self, column: str) -> bool:
         return any(x.find(column) for x in self.datasets)
 
-    def all_series(self, wanted: Mapping[str, tuple[str, Kind]]) -> dict[str, Series]:
+    def all_series(
+        self, wanted: Mapping[str, tuple[str, Kind]], totals: Sequence[str] | None
+    ) -> dict[str, Series]:
         """From the column or formula of each, and what it is to the model."""
+        for name in (name for name in totals or () if name not in wanted):
+            hint = suggest(name, wanted, "series")
+            raise InputError(printable(f"--totals: no series is called '{name[:100]}'\n{hint}"))
         kinds = [kind for _, kind in wanted.values()]
         # --cumulative is about the counts, or about the levels if nothing is counted.
         meant = Kind.COUNT if Kind.COUNT in kinds else Kind.LEVEL
+        some_are_named = any(is_called_totals(text) for text, _ in wanted.values())
+
+        def column(name: str, text: str, kind: Kind) -> Series:
+            holder = self._holder(text)
+            if totals is not None or not self.cumulative:
+                return holder.series(text, name in (totals or ()), kind)
+            if is_called_totals(text) or [text] == [x for x, _ in wanted.values()]:
+                return holder.series(text, True, kind)
+            look = holder.look(text) if kind is meant else Look.OTHER
+            return _guessed(holder, text, kind, look, some_are_named)
+
         return {
-            name: self._series(text, kind, kind is meant, len(kinds) == 1)
+            name: self._series(text, partial(column, name, kind=kind))
             for name, (text, kind) in wanted.items()
         }
 
-    def _series(self, text: str, kind: Kind, may_be_totals: bool, is_alone: bool) -> Series:
+    def _series(self, text: str, column: Callable[[str], Series]) -> Series:
         names = self._names_in(text)
         if not names or self.has(text):
-            return self._column(text, kind, may_be_totals, is_alone)
-        parts = [self._column(name, kind, may_be_totals, False) for name in names]
+            return column(text)
+        parts = list(map(column, names))
         if len({x.times.dtype for x in parts}) == 1:
             times = reduce(np.intersect1d, (x.times for x in parts))
             rows = [np.searchsorted(x.times, times) for x in parts]
@@ -78,19 +94,12 @@ class Files:
             return []
         return names if all(map(self.has, names)) else []
 
-    def _column(self, name: str, kind: Kind, may_be_totals: bool, is_alone: bool) -> Series:
+    def _holder(self, name: str) -> Dataset:
         holders = [x for x in self.datasets if x.find(name)] or self.datasets[:1]
         if len(holders) > 1:
             sources = " and ".join(x.source for x in holders)
             raise InputError(printable(f"{sources} each have a column '{name}'\nRename one."))
-        holder = holders[0]
-        if not self.cumulative or is_alone or is_called_totals(name):
-            return holder.series(name, kind=kind)
-        if may_be_totals and holder.holds_totals(name):
-            return holder.series(name, kind=kind)
-        why = "its values are not running totals" if may_be_totals else "its values are not counts"
-        series = holder.series(name, False, kind)
-        return replace(series, notes=(*series.notes, f"{why}, so they are not differenced"))
+        return holders[0]
 
     def split(self, by: str) -> dict[str, "Files"]:
         """A file without that column serves every place."""
@@ -116,6 +125,20 @@ class Files:
             f"{observations[0]}={[*columns, 'NAME'][0]}"
         )
         return InputError(printable(f"{cause}\n{hint}"))
+
+
+def _guessed(holder: Dataset, column: str, kind: Kind, look: Look, is_wary: bool) -> Series:
+    """Under --cumulative, one of several series, of which nothing says whether it is meant."""
+    is_totals = look is Look.TOTALS or (look is Look.EITHER and not is_wary)
+    series = holder.series(column, is_totals, kind)
+    if look is Look.EITHER:
+        warning = (
+            f"{column}: taken for {'running totals' if is_totals else 'plain counts'}, but it "
+            "could be either; --totals names the series that are totals"
+        )
+        return replace(series, warnings=(*series.warnings, printable(warning)))
+    note = "its values are not running totals of counts, so they are not differenced"
+    return series if is_totals else replace(series, notes=(*series.notes, note))
 
 
 def open_files(files: Sequence[Any], reading: Reading, wanted: Sequence[str]) -> Files:

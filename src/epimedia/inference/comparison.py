@@ -64,9 +64,12 @@ class Ranking:
         if scenarios is None and BASE in problems and _is_repeated(problems):
             del problems[BASE]
         if len(problems) < 2:
-            raise InputError(
-                "there is only one model to compare\nAdd scenarios, such as [scenarios.no_media]."
+            hint = (
+                f"Name another, such as --scenario {BASE} for the model as it stands."
+                if scenarios
+                else "Add scenarios, such as [scenarios.no_media]."
             )
+            raise InputError(f"there is only one model to compare\n{hint}")
         tops, warnings = _maxima(problems, seed)
         leader = min(tops, key=lambda name: _aic(problems[name], tops[name].height))
         problems[leader].check_estimable()

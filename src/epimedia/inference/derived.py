@@ -3,13 +3,18 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import sympy
 
 from epimedia.dynamics.forcing import Forcing, forcing_of
 from epimedia.dynamics.reproduction.infections import Infections
-from epimedia.dynamics.reproduction.next_generation import reproduction_number
+from epimedia.dynamics.reproduction.next_generation import (
+    ReproductionNumber,
+    reproduction_number,
+    summing_note,
+)
 from epimedia.engine.solve import Array
 from epimedia.errors import InputError
 from epimedia.inference.effective import Effective
@@ -57,6 +62,12 @@ class Derived:
         self.notes: list[str] = []
         self.r0 = self._r0(best) if self._infections.new else None
         self.infections = self._with_and_without(end) if self._infections.cases else None
+        if self.infections and self.r0:
+            self.notes += summing_note(self._at_best)
+
+    @cached_property
+    def _at_best(self) -> ReproductionNumber:
+        return reproduction_number(self._fitted, self._infections)
 
     def _r0(self, best: Array) -> Callable[[Array], Array] | None:
         space, model = self._space, self._model
@@ -86,9 +97,7 @@ class Derived:
 
     def quick_r0(self) -> Callable[[Array], Array] | None:
         """By the formula at the estimates, which is good enough to steer a profile by."""
-        if self.r0 is None or not (
-            text := reproduction_number(self._fitted, self._infections).formula
-        ):
+        if self.r0 is None or not (text := self._at_best.formula):
             return self.r0
         formula, setting = parse(text).tree, setting_of(self._model)
         return lambda points: np.broadcast_to(

@@ -1,6 +1,6 @@
 """From users' files to evidence: which column is which observation, and when time 0 is."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,11 +23,12 @@ class Matching:
     columns: Mapping[str, str]  # for observations, inputs and parameters that go by other names
     start: Any = None
     end: Any = None
+    totals: Sequence[str] | None = None  # the names whose columns are running totals
 
 
 def gather(model: Model, files: Files, matching: Matching, place: str = "") -> Evidence:
     observations = observations_of(model)
-    series = files.all_series(_wanted(model, files, matching.columns))
+    series = files.all_series(_wanted(model, files, matching.columns), matching.totals)
     observed = {name: series[name] for name in observations if name in series}
     if not observed:
         raise files.no_match(list(observations))
@@ -41,7 +42,8 @@ def gather(model: Model, files: Files, matching: Matching, place: str = "") -> E
     clock = _clock(model, list(observed.values()), matching.start)
     model = _bound(model, {name: x for name, x in series.items() if name not in observed}, clock)
     if clock.has_dates:
-        notes.append(f"time 0 is {clock.zero}" + ", and time is in days" * (not model.time_unit))
+        unit = "; time is in days" * (not model.time_unit)
+        notes.append(f"time 0 is {clock.zero}, when the initial values hold (see --start){unit}")
     warnings = [warning for x in series.values() for warning in x.warnings]
     tracks = {
         name: _track(observations[name], x, clock, notes, warnings) for name, x in observed.items()
@@ -56,6 +58,8 @@ def gather(model: Model, files: Files, matching: Matching, place: str = "") -> E
         raise InputError(
             f"{files.name}: no value is left to fit\nCheck --where, --start and --end."
         )
+    inputs = {name: x for name, x in series.items() if name in document_of(model).inputs}
+    evidence = replace(evidence, warnings=(*warnings, *_held(inputs, evidence)))
     if evidence.count > limits.FITTED_VALUES:
         raise InputError(
             f"{files.name}: {evidence.count:,} values is past the limit of "
@@ -83,6 +87,18 @@ def _wanted(model: Model, files: Files, columns: Mapping[str, str]) -> dict[str,
     named = {name: name for name in observations if files.has(name)} | unbound | dict(columns)
     kinds = {name: Kind.COUNT if x.is_count else Kind.LEVEL for name, x in observations.items()}
     return {name: (column, kinds.get(name, Kind.GIVEN)) for name, column in named.items()}
+
+
+def _held(inputs: Mapping[str, Series], evidence: Evidence) -> Iterator[str]:
+    """Warn of inputs that cover much less time than the data."""
+    clock = evidence.clock
+    for name, x in inputs.items():
+        times = clock.time(x.times[~np.isnan(x.values)])
+        slack = max(2 * np.diff(times).min(initial=evidence.end), 0.05 * evidence.end)
+        if times[0] > slack:
+            yield f"input '{name}' starts at {clock.text(times[0])}, and is held before that"
+        if times[-1] < evidence.end - slack:
+            yield f"input '{name}' ends at {clock.text(times[-1])}, and is held after that"
 
 
 def _clock(model: Model, observed: Sequence[Series], start: Any) -> Clock:

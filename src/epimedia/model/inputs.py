@@ -51,6 +51,14 @@ def written_in(entry: InputEntry, series: "Series") -> dict[str, Any]:
     return table | {"times": times.tolist(), "values": series.values[kept].tolist()}
 
 
+def idle_note(document: Document) -> list[str]:
+    return [
+        f"The input '{name}' has no data, and is held at its default of {x.default:g}."
+        for name, x in document.inputs.items()
+        if x.times is None and x.default is not None
+    ]
+
+
 def stamps_of(entry: InputEntry) -> Any:
     is_dated = any(isinstance(x, str) for x in entry.times or ())
     return np.array(entry.times, "datetime64[D]" if is_dated else float)

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
+from epimedia.dynamics.reproduction.next_generation import summing_note, two_steps
+from epimedia.model.inputs import idle_note
+from epimedia.model.model import document_of
 from epimedia.report.parts import assignments
 from epimedia.report.text import duration, in_words, number, sum_of
 from epimedia.studies.findings import Findings, MediaEffect
@@ -65,19 +66,19 @@ def _spread(findings: Findings) -> Iterator[str]:
         if outbreak and outbreak.peak and outbreak.peak > 1.5 * start:
             yield (
                 f"{shown}, below the threshold of 1, and yet the run has an outbreak. R0 describes "
-                "a few cases at the disease-free state, and leaves out events."
+                "a few cases at the disease-free state, "
+                + (
+                    "and leaves out events."
+                    if document_of(findings.model).events
+                    else "and this run starts elsewhere or meets other rates."
+                )
             )
         else:
             yield f"A few cases cannot start an outbreak: {shown}, below the threshold of 1."
         if _lasting_attractors(findings):
             yield "Once it is established, though, the disease can persist."
     yield from (note for note in findings.r0.notes if "time 0" in note)
-    steps = list(dict.fromkeys(new.into for new in findings.r0.new_infections))
-    if (
-        len(steps) == 2
-        and findings.r0.F
-        and not np.trace(np.linalg.solve(findings.r0.V, findings.r0.F))
-    ):
+    if steps := two_steps(findings.r0):
         yield (
             f"That is for each of two steps, into {in_words(steps)}; over both it is "
             f"{number(r0 * r0, 3)}."
@@ -171,6 +172,8 @@ def _media(findings: Findings, r0_without: float | None) -> Iterator[str]:
             f"{'But it also makes' if better else 'Media makes'} things worse: it "
             f"{in_words(worse)}."
         )
+    if better or worse:
+        yield from summing_note(findings.r0)
     if ours.fate != theirs.fate and theirs.fate in _ENDS:
         yield f"Without media, infection {_ENDS[theirs.fate]}."
     elif not better and not worse:
@@ -180,6 +183,7 @@ def _media(findings: Findings, r0_without: float | None) -> Iterator[str]:
             if is_known
             else "A run failed, so the effect of media is not measured."
         )
+    yield from idle_note(document_of(findings.model))
     if (r0 := findings.r0.value) is not None and r0_without is not None:
         is_same = abs(r0 - r0_without) <= 1e-7 * r0
         yield (
@@ -198,6 +202,8 @@ def _changes(findings: Findings, effect: MediaEffect) -> tuple[list[str], list[s
         "total_infections": f"the infections within {_time(findings, findings.until)}",
         "endemic_level": "the endemic level",
     }
+    if "oscillates" in (ours.fate, theirs.fate):
+        del sizes["endemic_level"]  # a cycle's mean may be far from the point that it circles
     for key, label in sizes.items():
         value, baseline = getattr(ours, key), getattr(theirs, key)
         if value and baseline and abs(value / baseline - 1) > _SAME:

@@ -13,10 +13,15 @@ from epimedia.dynamics.orbits.survey import MOST_STATES
 from epimedia.dynamics.patches.steady import empties_a_patch
 from epimedia.dynamics.progress import working_on
 from epimedia.dynamics.reproduction.infections import Infections
-from epimedia.dynamics.reproduction.next_generation import ReproductionNumber, reproduction_number
+from epimedia.dynamics.reproduction.next_generation import (
+    ReproductionNumber,
+    reproduction_number,
+    summing_note,
+)
 from epimedia.model.expansion import expanded
 from epimedia.model.faults import reported
 from epimedia.model.grammar import parse
+from epimedia.model.inputs import idle_note
 from epimedia.model.model import Model, document_of, source_of, typical_patch
 from epimedia.studies.course import Course
 from epimedia.studies.horizon import natural_horizon
@@ -104,7 +109,13 @@ class Findings:
             measured=hosts,
             outbreak=outbreaks[0] if outbreaks else None,
             media_effect=MediaEffect(*outbreaks) if len(outbreaks) == 2 else None,
-            notes=(*r0.notes, *own.notes, *late.notes),
+            notes=(
+                *r0.notes,
+                *own.notes,
+                *late.notes,
+                *summing_note(r0),
+                *idle_note(document_of(model)),
+            ),
             warnings=(*_warnings(courses), *overruled),
             _courses=courses,
             _family=late.family,

@@ -100,10 +100,8 @@ class Dataset:
             rows = selection.rows_where(self._contents.layout, rows, name, label, remarks)
         return replace(self, _rows=rows, notes=(*self.notes, *map(printable, remarks.notes)))
 
-    def holds_totals(self, column: str) -> bool:
-        """Whether the values rise as running totals do, with few revisions."""
-        values = self._observed(column, Remarks([], []))[1]
-        return len(np.unique(values[~np.isnan(values)])) > 1 and not totals.falls_often(values)
+    def look(self, column: str) -> totals.Look:
+        return totals.look_of(self._observed(column, Remarks([], []))[1])
 
     def split(self, by: str) -> dict[str, "Dataset"]:
         """One for each value of a column, in the order of the file."""

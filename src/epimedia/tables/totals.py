@@ -18,6 +18,12 @@ class Kind(Enum):
     GIVEN = auto()  # they are left as they are
 
 
+class Look(Enum):
+    TOTALS = auto()
+    EITHER = auto()  # as the counts of a young outbreak, which also rise
+    OTHER = auto()
+
+
 def counts(
     found: Intervals, kind: Kind, cumulative: bool, weeks: str | None, grid: Grid, remarks: Remarks
 ) -> tuple[Intervals, Floats]:
@@ -48,9 +54,21 @@ def counts(
     return Intervals(edges, np.where(fell, np.nan, rises)), edges[1:][fell]
 
 
-def falls_often(values: Floats) -> bool:
+def look_of(values: Floats) -> Look:
+    """Whether the values rise as running totals do, with few revisions."""
+    rises, falls = _moves(values)
+    if not rises or _falls_often(rises, falls):
+        return Look.OTHER
+    return Look.TOTALS if rises >= 30 * (1 + falls) else Look.EITHER
+
+
+def _moves(values: Floats) -> tuple[int, int]:
     steps = np.diff(values[~np.isnan(values)])
-    return bool((falls := (steps < 0).sum()) >= 2 and 4 * falls > (steps > 0).sum())
+    return int((steps > 0).sum()), int((steps < 0).sum())
+
+
+def _falls_often(rises: int, falls: int) -> bool:
+    return falls >= 2 and 4 * falls > rises
 
 
 def is_called_totals(name: str) -> bool:
@@ -60,10 +78,9 @@ def is_called_totals(name: str) -> bool:
 def check_kind(name: str, values: Floats, cumulative: bool, remarks: Remarks) -> None:
     """Warn of totals that are taken for counts, and of the reverse."""
     known = values[~np.isnan(values)]
-    steps = np.diff(known)
-    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    rises, falls = _moves(values)
     if cumulative:
-        if falls_often(values):
+        if _falls_often(rises, falls):
             remarks.warnings.append(
                 f"the values fall {falls:,} times and rise {rises:,}, so they do not look "
                 "cumulative; is --cumulative meant?"

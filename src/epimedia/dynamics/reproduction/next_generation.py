@@ -213,3 +213,19 @@ def _spectral_radius(F: Array, V: Array) -> float:
     if abs(value - 1) > 1e-6 and (value > 1) != (growth > 0):
         raise NoR0(f"the next-generation matrix disagrees with the growth rate; {ADVICE}")
     return value
+
+
+def two_steps(r0: ReproductionNumber) -> list[str]:
+    """The two states that infection enters in turn, as with hosts and vectors; or else none."""
+    steps = list(dict.fromkeys(new.into for new in r0.new_infections))
+    is_in_turn = len(steps) == 2 and r0.F and not np.trace(np.linalg.solve(r0.V, r0.F))
+    return steps if is_in_turn else []
+
+
+def summing_note(r0: ReproductionNumber) -> list[str]:
+    if not (steps := two_steps(r0)):
+        return []
+    return [
+        f"Counts of infections add those into {steps[0]} to those into {steps[1]}, though these "
+        "may be different species."
+    ]

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from epimedia.engine.solve import Array
-from epimedia.errors import printable
 from epimedia.model.model import Model, document_of
 from epimedia.report.figures.style import (
     BLUE,
@@ -19,6 +18,7 @@ from epimedia.report.figures.style import (
     SERIES,
     STYLE,
     VERMILION,
+    clipped,
     described,
     tick,
     titled,
@@ -160,13 +160,13 @@ def _layout(
         title = (
             described(model, name, 100 // columns, with_unit=False)
             if is_state
-            else printable(name)[:30]
+            else clipped(name, 30)
             + ": total per step" * (name not in document_of(model).observations)
         )
         axes.set_title(title, parse_math=False)
         axes.set_ylabel(unit_of(model, name), parse_math=False)
     top = figure.add_subplot(grid[0, :]) if lead else None
-    unit = printable(model.time_unit)[:20]
+    unit = clipped(model.time_unit, 20)
     for axes in figure.axes:
         axes.set_xlabel(f"time ({unit})" if unit else "time", parse_math=False)
         axes.xaxis.set_major_locator(

@@ -59,7 +59,7 @@ def diagram_figure(found: Bifurcations, state: str | None) -> Figure:
                     _draw(axes, branch, branch.parameters[name], branch.period, colour)
             periods = np.concatenate([branch.period for branch in cycles])
             knee = 0 if periods.max() > 20 * periods.min() else np.inf
-            unit = printable(model.time_unit)[:20]
+            unit = style.clipped(model.time_unit, 20)
             style.lay_out(axes, "x", across, style.described(model, name))
             lowest = 0.8 * periods.min() if knee == 0 else 0
             style.lay_out(

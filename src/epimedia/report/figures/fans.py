@@ -9,7 +9,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epimedia.errors import printable
 from epimedia.inference.backtesting import Record
 from epimedia.inference.evidence import Evidence, Track
 from epimedia.inference.forecasting import Outlook
@@ -86,7 +85,7 @@ def _draw(
         for (label, rows), alpha in zip(BANDS.items(), (0.15, 0.3), strict=True):
             shade(axes, evidence, ends, quantiles[list(rows)], alpha, f"{label} interval")
     lay_out_time(axes, evidence, measured(evidence, name))
-    axes.set_title(printable(evidence.place)[:40], parse_math=False)
+    axes.set_title(style.clipped(evidence.place, 40), parse_math=False)
     # A wild upper tail must not flatten the data.
     usual: Any = np.nanmax(
         [*track.values, *(np.median(x.quantiles[MEDIAN]) for x in outlooks[-1:])]

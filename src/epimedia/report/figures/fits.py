@@ -7,7 +7,6 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
-from epimedia.errors import printable
 from epimedia.inference.comparison import Rank
 from epimedia.inference.curves import Curve
 from epimedia.inference.estimates import Course
@@ -106,7 +105,7 @@ def ranking_figure(evidence: Evidence, fits: Sequence[tuple[Rank, Curves]]) -> F
         for name, best, (axes,) in rows:
             draw_data(axes, evidence, best.track)
             for k, (rank, curves) in enumerate(fits[: len(style.SERIES)]):
-                label = f" {printable(rank.scenario)[:24]} (+{rank.delta_aic:,.1f})"
+                label = f" {style.clipped(rank.scenario, 24)} (+{rank.delta_aic:,.1f})"
                 look = {
                     "color": style.SERIES[k],
                     "linestyle": style.DASHES[k % 4],

@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from epimedia.errors import printable
 from epimedia.report.figures.style import (
     BLUE,
     GREY,
     STYLE,
     VERMILION,
+    clipped,
     described,
     measure_label,
     tick,
@@ -37,7 +37,7 @@ _BOX: Any = {
 
 def levers_figure(levers: Levers) -> Figure:
     ranked, method = levers._ranked()[:_MOST], levers.method
-    measure = printable(levers.measure)[:40]
+    measure = clipped(levers.measure, 40)
     with_unit = measure_label(levers.model, levers.measure)
     remark = f" (the {_MOST} that matter most)" * (len(levers.indices) > _MOST)
     with mpl.rc_context(STYLE):
@@ -79,7 +79,7 @@ def elasticities_figure(studies: Sequence[Levers], names: Sequence[str]) -> Figu
         panels = figure.subplots(1, len(studies), sharey=True, squeeze=False)[0]
         for axes, levers in zip(panels, studies, strict=True):
             _signed(axes, [levers.indices[name] for name in names])
-            axes.set_title(printable(levers.measure)[:24], parse_math=False, loc="center")
+            axes.set_title(clipped(levers.measure, 24), parse_math=False, loc="center")
             axes.set(xlabel="elasticity", ylim=(len(names) - 0.4, -0.6))
             axes.xaxis.set_major_locator(MaxNLocator(4))
             axes.grid(False, axis="y")

@@ -94,6 +94,10 @@ def save(figure: Figure, path: Path) -> None:
         file.write(rendered(figure, path.suffix[1:].lower()))
 
 
+def clipped(text: str, width: int) -> str:
+    return printable(text if len(text) <= width else text[: width - 1] + "…")
+
+
 def described(model: Model, name: str, width: int = 70, with_unit: bool = True) -> str:
     """A state or parameter with its `doc` and its `unit`."""
     entry = _entry(model, name)
@@ -116,8 +120,8 @@ def measure_label(model: Model, measure: str) -> str:
         if kind in ("peak", "final", "endemic")
         else ""
     )
-    unit = printable(model.time_unit)[:20] if kind in ("peak_time", "time_below") else unit
-    return printable(measure)[:50] + f" ({unit})" * bool(unit)
+    unit = clipped(model.time_unit, 20) if kind in ("peak_time", "time_below") else unit
+    return clipped(measure, 50) + f" ({unit})" * bool(unit)
 
 
 def _entry(model: Model, name: str) -> StateEntry | ParameterEntry | None:

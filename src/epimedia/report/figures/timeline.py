@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from epimedia.engine.solve import Array
-from epimedia.errors import printable
 from epimedia.inference.evidence import Evidence, Track
 from epimedia.model.model import observations_of
 from epimedia.report.figures import style
@@ -40,7 +39,7 @@ def shade(
 
 
 def lay_out_time(axes: Axes, evidence: Evidence, up: str) -> None:
-    unit = printable(evidence.model.time_unit)[:20]
+    unit = style.clipped(evidence.model.time_unit, 20)
     _lay_out(axes, evidence.clock.has_dates, f"time ({unit})" if unit else "time", up)
 
 
@@ -49,7 +48,7 @@ def series_figure(series: Series) -> Figure:
         figure = style.titled(series.name, (8, 3.4))
         axes = figure.add_subplot()
         axes.plot(series.times, series.values, ".-", color=style.BLUE, linewidth=1, markersize=3)
-        _lay_out(axes, series.times.dtype.kind == "M", "time", printable(series.name)[:40])
+        _lay_out(axes, series.times.dtype.kind == "M", "time", style.clipped(series.name, 40))
     return figure
 
 
@@ -68,12 +67,12 @@ def _lay_out(axes: Axes, has_dates: bool, across: str, up: str) -> None:
 
 def measured(evidence: Evidence, name: str) -> str:
     """An observation, with its reporting interval if it is a count."""
-    label, track = printable(name)[:30], evidence.tracks[name]
+    label, track = style.clipped(name, 30), evidence.tracks[name]
     if not observations_of(evidence.model)[name].is_count:
         return label
     step = float(np.median(track.ends - track.starts))
     if not evidence.clock.has_dates:
-        span = duration(step, printable(evidence.model.time_unit)[:20] or "time unit")
+        span = duration(step, style.clipped(evidence.model.time_unit, 20) or "time unit")
         return f"{label} per {span.removeprefix('1 ')}"
     days = round(step * evidence.clock.days)
     return f"{label} per " + {1: "day", 7: "week", 30: "month", 31: "month"}.get(

@@ -137,9 +137,8 @@ def remarks_in_words(
 ) -> Iterator[tuple[Remark, str]]:
     count = len(readings.values)
     for remark, rows in readings.remarked().items():
-        what = "is given" if remark.leaves_a_value else "has no value"
         reason = f" ({readings.reasons[remark]})" if remark in readings.reasons else ""
         first = f"{'first at' if len(rows) > 1 else 'at'} {place(int(rows[0]))}"
-        joint = ", but" if remark.leaves_a_value else ":"
-        where = f"{len(rows):,} of {count:,} points"
-        yield remark, f"{text} {what} at {where}{joint} {MEANINGS[remark]}; {first}{reason}"
+        where = f"at {len(rows):,} of {count:,} points"
+        what = f"needs care {where}" if remark.leaves_a_value else f"has no value {where}"
+        yield remark, f"{text} {what}: {MEANINGS[remark]}; {first}{reason}"
