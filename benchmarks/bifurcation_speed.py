@@ -49,7 +49,8 @@ def beside_auto():
 
 def slowest():
     print("\n| Model | Equilibria, s | With cycles, s | Map, s |\n|---|---|---|---|")
-    for name, model in em.models().items():
+    published = {name: x for name, x in em.models().items() if name != "outbreak"}
+    for name, model in published.items():
         ranged = [p for p in model.parameters if has_range(model, p)]
         # Neighbours in the file, so that every parameter is in a map.
         pairs = [dict.fromkeys(pair) for pair in itertools.pairwise(ranged)]
