@@ -283,7 +283,9 @@ def test_motion_on_a_torus_is_not_called_chaotic():
     assert destination.lyapunov_exponent == pytest.approx(0, abs=1e-3)
 
 
-@pytest.mark.parametrize(("beta", "period"), [(1250, 1), (30, 40)])
+@pytest.mark.parametrize(
+    ("beta", "period"), [(1250, 1), pytest.param(30, 40, marks=pytest.mark.slow)]
+)
 def test_the_exponents_of_the_disease_free_state_survive_any_growth_and_any_trough(beta, period):
     model = typed(
         "I",

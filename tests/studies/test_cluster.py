@@ -137,6 +137,7 @@ def test_a_refusal_on_a_worker_reaches_the_user(processes, client):
         em.simulate(model, [5], stochastic=True, runs=100, scheduler=client)
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_is_an_error(tmp_path, midway):
     own = Processes(tmp_path)
     try:

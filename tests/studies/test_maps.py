@@ -31,6 +31,7 @@ def sei():
     return em.bifurcate("sei-exponential", {"m": None, "mu": None})
 
 
+@pytest.mark.slow
 def test_the_sei_plane_has_a_cusp_and_no_bogdanov_takens_point(sei):
     (cusp,) = sei.points
     assert cusp.type == "cusp"
@@ -39,6 +40,7 @@ def test_the_sei_plane_has_a_cusp_and_no_bogdanov_takens_point(sei):
     assert [curve.type for curve in sei.branches] == ["branch-point", "fold", "hopf"]
 
 
+@pytest.mark.slow
 def test_the_regions_of_the_sei_plane(sei):
     regions = {region.name: region for region in sei.regions}
     assert sorted(x.name for x in sei.regions) == ["bistable", "dies out", "endemic", "oscillates"]
@@ -71,7 +73,9 @@ def test_bogdanov_takens_point_of_saturated_treatment():
     assert not special(found, "cusp")
 
 
-@pytest.mark.parametrize("box", [((0.5, 2), (0.1, 1.5)), ((0, 5), (0, 3))])
+@pytest.mark.parametrize(
+    "box", [((0.5, 2), (0.1, 1.5)), pytest.param(((0, 5), (0, 3)), marks=pytest.mark.slow)]
+)
 def test_bykov(box):
     found = curves(published.bykov(), q=box[0], k=box[1])
     expected = {

@@ -1,5 +1,6 @@
 """The `epimedia` command. Nothing numerical is imported until a command runs."""
 
+import gc
 import io
 import logging
 import shlex
@@ -60,6 +61,8 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(encoding="utf-8", errors="replace")
     COMMAND.set(shlex.join(["epimedia", *(sys.argv[1:] if arguments is None else arguments)]))
     logging.basicConfig(format="%(message)s")
+    # SymPy and Matplotlib keep so many objects that frequent collections cost a tenth of a run.
+    gc.set_threshold(50_000)
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
