@@ -43,8 +43,8 @@ def names(given: Any, what: str) -> list[str] | None:
 def places(
     model: Model, data: "Data | None", options: Mapping[str, Any], by: str | None = None
 ) -> list[Evidence]:
-    """`options` are `columns`, `start`, `end`, `totals` and those of `data`."""
-    known = ["columns", "start", "end", "totals", *(field.name for field in fields(Reading))]
+    """`options` are the fields of `Matching` and of `Reading`."""
+    known = [field.name for field in (*fields(Matching), *fields(Reading))]
     for name in options.keys() - set(known):
         raise TypeError(f"unexpected keyword argument '{name}'. {suggest(name, known, 'options')}")
     given = {name: value for name, value in options.items() if value is not None}

@@ -44,13 +44,15 @@ class Files:
         kinds = [kind for _, kind in wanted.values()]
         # --cumulative is about the counts, or about the levels if nothing is counted.
         meant = Kind.COUNT if Kind.COUNT in kinds else Kind.LEVEL
-        some_are_named = any(is_called_totals(text) for text, _ in wanted.values())
+        texts = [text for text, _ in wanted.values()]
+        some_are_named = any(map(is_called_totals, texts))
 
         def column(name: str, text: str, kind: Kind) -> Series:
             holder = self._holder(text)
             if totals is not None or not self.cumulative:
                 return holder.series(text, name in (totals or ()), kind)
-            if is_called_totals(text) or [text] == [x for x, _ in wanted.values()]:
+            is_alone = texts == [text]
+            if is_alone or is_called_totals(text):
                 return holder.series(text, True, kind)
             look = holder.look(text) if kind is meant else Look.OTHER
             return _guessed(holder, text, kind, look, some_are_named)

@@ -21,6 +21,8 @@ def propped(problem: Problem, best: Array, limits: Limits) -> dict[str, str]:
     """The parameters whose interval ends only because another's range does, with that other."""
     size, names = len(best), problem.space.names
     points = np.vstack([best, limits.points.reshape(-1, size)])
+    if ((points > 0) & (points < 1)).all():
+        return {}
     slopes, information = problem.likelihood.shape(points, np.zeros(len(points), int))
     pushes = np.where(((points <= 0) & (slopes < 0)) | ((points >= 1) & (slopes > 0)), slopes, 0)
 

@@ -76,8 +76,8 @@ class Question:
     def values(self, spans: Mapping[str, Span], points: Points, count: int) -> Array:
         """NaN where a run gives no value. Such runs are counted, and explained."""
         readings = self.readings(spans, points, count)
-        self.runs = self.runs + count
-        self.failed = self.failed + int(np.isnan(readings.values).sum())
+        self.runs += count
+        self.failed += int(np.isnan(readings.values).sum())
         self.warnings += self.remarks(readings, points)
         return readings.values
 
