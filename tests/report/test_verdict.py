@@ -97,3 +97,18 @@ def test_it_says_when_two_species_are_summed_and_when_an_input_has_no_data():
     text = opening(model).replace("&#39;", "'")
     assert "add those into H to those into V" in text
     assert "'news' has no data, and is held at its default of 1" in text
+
+
+def test_shedding_is_not_said_to_be_summed_with_infections():
+    model = sir(
+        infected=["I", "W"],
+        states={"W": 0},
+        flows={
+            "infection": "S -> I : beta*S*W/N",
+            "shedding": "-> W : I",
+            "decay": "W -> : W",
+        },
+    )
+    result = quietly(em.analyze, model)
+    assert [new.into for new in result.r0.new_infections] == ["I", "W"]
+    assert not any("Counts of infections" in note for note in result.notes)

@@ -63,7 +63,7 @@ class Derived:
         self.r0 = self._r0(best) if self._infections.new else None
         self.infections = self._with_and_without(end) if self._infections.cases else None
         if self.infections and self.r0:
-            self.notes += summing_note(self._at_best)
+            self.notes += summing_note(self._at_best, tuple(map(str, self._infections.hosts)))
 
     @cached_property
     def _at_best(self) -> ReproductionNumber:

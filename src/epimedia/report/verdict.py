@@ -173,7 +173,7 @@ def _media(findings: Findings, r0_without: float | None) -> Iterator[str]:
             f"{in_words(worse)}."
         )
     if better or worse:
-        yield from summing_note(findings.r0)
+        yield from summing_note(findings.r0, findings.measured)
     if ours.fate != theirs.fate and theirs.fate in _ENDS:
         yield f"Without media, infection {_ENDS[theirs.fate]}."
     elif not better and not worse:

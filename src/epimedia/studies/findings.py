@@ -113,7 +113,7 @@ class Findings:
                 *r0.notes,
                 *own.notes,
                 *late.notes,
-                *summing_note(r0),
+                *summing_note(r0, hosts),
                 *idle_note(document_of(model)),
             ),
             warnings=(*_warnings(courses), *overruled),

@@ -222,8 +222,10 @@ def two_steps(r0: ReproductionNumber) -> list[str]:
     return steps if is_in_turn else []
 
 
-def summing_note(r0: ReproductionNumber) -> list[str]:
-    if not (steps := two_steps(r0)):
+def summing_note(r0: ReproductionNumber, hosts: tuple[str, ...]) -> list[str]:
+    """What is shed into a state that is no host is not counted, and needs no note."""
+    steps = two_steps(r0)
+    if not steps or not set(steps) <= set(hosts):
         return []
     return [
         f"Counts of infections add those into {steps[0]} to those into {steps[1]}, though these "
